@@ -1,0 +1,3 @@
+from qka_bloqs.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The Quantum Koopman Algorithms, and the tasks that they do."""

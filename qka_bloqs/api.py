@@ -1,0 +1,35 @@
+"""The public names. Anything that is not listed in `qka_bloqs.__all__` may change."""
+
+from qka_bloqs import report
+from qka_bloqs.algorithms.dynamic import DynamicQKA
+from qka_bloqs.algorithms.tasks import History, State
+from qka_bloqs.costs.counts import Counts
+from qka_bloqs.errors import QKAError
+from qka_bloqs.models import Lattice, Majorana, Oracle
+from qka_bloqs.study.display import Displayed
+from qka_bloqs.study.estimate import Estimate
+from qka_bloqs.study.formula import Formula
+from qka_bloqs.study.method import Method
+from qka_bloqs.study.simulate import Simulation
+from qka_bloqs.study.study import Study, estimate
+from qka_bloqs.study.sweep import Sweep
+
+Displayed.reporter = report
+
+__all__ = [
+    "Counts",
+    "DynamicQKA",
+    "Estimate",
+    "Formula",
+    "History",
+    "Lattice",
+    "Majorana",
+    "Method",
+    "Oracle",
+    "QKAError",
+    "Simulation",
+    "State",
+    "Study",
+    "Sweep",
+    "estimate",
+]

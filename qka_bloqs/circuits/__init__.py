@@ -1,0 +1,1 @@
+"""Bloqs that know no physics."""

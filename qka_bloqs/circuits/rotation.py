@@ -1,0 +1,68 @@
+"""The one-qubit rotation by a computed angle."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Literal
+
+import attrs
+import cirq
+from qualtran import Bloq, DecomposeTypeError, Signature
+from qualtran.bloqs.basic_gates import Ry, Rz, ZPowGate
+from qualtran.resource_counting import GateCounts, QECGatesCost
+
+from qka_bloqs.symbolic.exact import Real
+
+Axis = Literal["y", "z", "phase"]
+
+
+@attrs.frozen(cache_hash=True)
+class Rotation(Bloq):
+    """exp(−i·angle·Y/2), exp(−i·angle·Z/2) or diag(1, exp(i·angle)).
+
+    It costs one rotation whatever its angle. Qualtran's own rotations count as Cliffords near
+    special angles, so that a count would depend on phase factors that costing never computes.
+
+    Registers:
+        q: The qubit.
+    """
+
+    axis: Axis
+    angle: Real
+
+    @property
+    def signature(self) -> Signature:
+        return _SIGNATURE
+
+    def decompose_bloq(self) -> Any:
+        raise DecomposeTypeError(f"{self} is atomic.")
+
+    def adjoint(self) -> Rotation:
+        return Rotation(self.axis, -self.angle)
+
+    def my_static_costs(self, cost_key: Any) -> Any:
+        return GateCounts(rotation=1) if isinstance(cost_key, QECGatesCost) else NotImplemented
+
+    def _standard(self) -> Bloq:
+        if self.axis == "phase":
+            return ZPowGate(self.angle / math.pi)
+        return Ry(self.angle) if self.axis == "y" else Rz(self.angle)
+
+    def my_tensors(self, incoming: Any, outgoing: Any) -> Any:
+        return self._standard().my_tensors(incoming, outgoing)
+
+    def get_ctrl_system(self, ctrl_spec: Any) -> Any:
+        return self._standard().get_ctrl_system(ctrl_spec)
+
+    def as_cirq_op(self, qubit_manager: Any, q: Any) -> tuple[cirq.Operation, dict[str, Any]]:
+        if self.axis == "phase":
+            gate: cirq.Gate = cirq.ZPowGate(exponent=self.angle / math.pi)
+        else:
+            gate = cirq.ry(self.angle) if self.axis == "y" else cirq.rz(self.angle)
+        return gate.on(*q).with_tags("rotation"), {"q": q}
+
+    def __str__(self) -> str:
+        return "Phase" if self.axis == "phase" else f"R{self.axis}"
+
+
+_SIGNATURE = Signature.build(q=1)

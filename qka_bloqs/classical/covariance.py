@@ -1,0 +1,63 @@
+"""The covariance equation Γ̇ = BΓ + ΓB† + Y, for one matrix or a stack of them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Matrices = NDArray[Any]
+
+
+def _dagger(matrices: Matrices) -> Matrices:
+    return np.swapaxes(matrices, -1, -2).conj()
+
+
+class Propagator(NamedTuple):
+    """The exact map Γ → EΓE† + W over one interval."""
+
+    e: Matrices
+    w: Matrices
+
+    def __call__(self, covariance: Matrices) -> Matrices:
+        return self.e @ covariance @ _dagger(self.e) + self.w
+
+    def doubled(self) -> Propagator:
+        return Propagator(self.e @ self.e, self(self.w))
+
+
+class CovarianceEquation(NamedTuple):
+    b: Matrices
+    y: Matrices
+    initial: Matrices
+
+    def rate(self, covariance: Matrices) -> Matrices:
+        half = self.b @ covariance  # Γ is anti-Hermitian, so the other half follows
+        return half - _dagger(half) + self.y
+
+    def propagator(self, time: float) -> Propagator:
+        """By Taylor series and doubling, which unlike a matrix exponential stays stable at any time."""
+        size = float(np.abs(self.b).sum(axis=-1).max())
+        halvings = max(0, math.ceil(math.log2(8 * size * time))) if size * time else 0
+        step = time / 2**halvings
+        e = power = np.broadcast_to(np.eye(self.b.shape[-1]), self.b.shape)
+        w = term = self.y * step
+        for order in range(1, 14):
+            power = self.b @ power * (step / order)
+            half = self.b @ term * (step / (order + 1))
+            term = half - _dagger(half)
+            e, w = e + power, w + term
+        propagator = Propagator(e, w)
+        for _ in range(halvings):
+            propagator = propagator.doubled()
+        return propagator
+
+    def solution(self, time: float, steps: int) -> list[Matrices]:
+        """Γ(s·time/steps) for s = 0 to steps."""
+        step = self.propagator(time / steps)
+        states = [self.initial]
+        for _ in range(steps):
+            states.append(step(states[-1]))
+        return states

@@ -1,0 +1,199 @@
+"""The commands. Each imports the library only when it runs, so that help is instant."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import qka_bloqs
+from qka_bloqs import progress
+from qka_bloqs.cli.meter import Meter
+from qka_bloqs.errors import QKAError
+from qka_bloqs.files import check_writable, write_whole
+from qka_bloqs.study import catalogue
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+class Format(StrEnum):
+    table = "table"
+    json = "json"
+    csv = "csv"
+    markdown = "markdown"
+    latex = "latex"
+
+
+StudyArgument = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or the name of a built-in example.")]
+RouteOption = Annotated[str | None, typer.Option("--route", metavar="paper|cheapest", help="The construction to cost.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change the study. KEY is size, time, error or a dotted path."),
+]
+FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False, help="The form of the result.")]
+OutputOption = Annotated[Path | None, typer.Option("--output", metavar="FILE", help="Write the result to this file.")]
+
+
+@contextmanager
+def _working(output: Path | None) -> Iterator[None]:
+    meter = Meter()
+    try:
+        if output:
+            check_writable(output, "--output")
+        with progress.reporting(meter):
+            try:
+                yield
+            finally:
+                meter.clear()
+    except QKAError as error:
+        for line in str(error).splitlines():
+            print(f"Error: {line}", file=sys.stderr)
+        raise typer.Exit(2) from None
+
+
+def _load(study: str, route: str | None, settings: list[str] | None) -> Any:
+    from qka_bloqs.api import Study
+    from qka_bloqs.cli.flags import changes
+
+    return Study.load(study, changes(settings or [], route))
+
+
+def _deliver(text: str, output: Path | None) -> None:
+    if output:
+        with _working(output):
+            write_whole(output, text.encode(), "--output")
+        return
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"qka-bloqs {qka_bloqs.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False,
+) -> None:
+    """Fault-tolerant resource estimates for Quantum Koopman Algorithms.
+
+    Start with: qka estimate kitaev-wire
+    """
+
+
+@app.command()
+def examples(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Print this example's file, to start from.")] = None,
+    route: RouteOption = None,
+    settings: SetOption = None,
+    format: FormatOption = Format.table,
+    output: OutputOption = None,
+) -> None:
+    """List the built-in studies, or print one."""
+    with _working(output):
+        if name and (route or settings or format == Format.json):
+            from qka_bloqs.report import render_study
+
+            catalogue.example(name)
+            text = render_study(_load(name, route, settings), as_json=format == Format.json)
+        elif name:
+            text = catalogue.example(name)
+        else:
+            rows = [(each, catalogue.summary(content)) for each, content in catalogue.examples().items()]
+            if format == Format.table:
+                text = "".join(f"{each:<24}{summary}\n" for each, summary in rows)
+            else:
+                from qka_bloqs.report import render_list
+
+                text = render_list("Built-in studies", ("name", "description"), rows, format)
+    _deliver(text, output)
+
+
+@app.command()
+def estimate(
+    study: StudyArgument,
+    route: RouteOption = None,
+    settings: SetOption = None,
+    format: FormatOption = Format.table,
+    output: OutputOption = None,
+) -> None:
+    """Print the cost table, and where the cost goes."""
+    with _working(output):
+        text = _load(study, route, settings).estimate().render(format)
+    _deliver(text, output)
+
+
+@app.command()
+def formula(
+    study: StudyArgument,
+    route: RouteOption = None,
+    settings: SetOption = None,
+    format: FormatOption = Format.table,
+    output: OutputOption = None,
+) -> None:
+    """Print the counts as expressions, with their leading order."""
+    with _working(output):
+        text = _load(study, route, settings).formula().render(format)
+    _deliver(text, output)
+
+
+@app.command()
+def sweep(
+    study: StudyArgument,
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="KEY=VALUES", help="A list or a range: size=2^10,2^20 or size=2^4..2^60 or time=1..100:9."),
+    ],
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Plot against the first key, as SVG, PDF or PNG.")] = None,
+    route: RouteOption = None,
+    settings: SetOption = None,
+    format: FormatOption = Format.table,
+    output: OutputOption = None,
+) -> None:
+    """Print one estimate for each point."""
+    with _working(output):
+        from qka_bloqs.cli.flags import variations
+        from qka_bloqs.report.plots import check_plot_path
+
+        if plot:
+            check_plot_path(plot)
+        result = _load(study, route, settings).sweep(variations(vary))
+        text = result.render(format)
+        if plot:
+            result.plot(plot)
+    _deliver(text, output)
+
+
+@app.command()
+def simulate(
+    study: StudyArgument,
+    route: RouteOption = None,
+    settings: SetOption = None,
+    format: FormatOption = Format.table,
+    output: OutputOption = None,
+) -> None:
+    """Run the circuit in Cirq beside the classical answer. Exits 1 if they differ by more than the error."""
+    with _working(output):
+        result = _load(study, route, settings).simulate()
+    _deliver(result.render(format), output)
+    if not result.passed:
+        print(f"The distance {result.error:.3g} is over the error {result.allowed_error:g} asked for.", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    app(prog_name="qka")

@@ -1,0 +1,1 @@
+"""Any bloq to its counts and its formula."""

@@ -1,0 +1,57 @@
+"""Counts from the decomposed circuit itself, with every loop unrolled and no formula used."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import attrs
+from qualtran import Bloq
+
+from qka_bloqs.circuits.circuit import Circuit, Variant
+from qka_bloqs.circuits.netlist import is_elementary, netlist
+from qka_bloqs.costs.counts import callees, qualtran_gates
+
+MAX_UNROLLED_CALLS = 50_000
+
+
+class Counted(NamedTuple):
+    toffoli: int
+    t: int
+    rotations: int
+    qubits: int
+
+
+def _any_angle(bloq: Bloq) -> Bloq:
+    """Bloqs that differ only in the angle of a rotation have the same gates, so one is decomposed."""
+    if isinstance(bloq, Variant):
+        return attrs.evolve(bloq, base=_any_angle(bloq.base))
+    if isinstance(bloq, Circuit) and getattr(bloq, "angle", None) is not None:
+        return attrs.evolve(bloq, angle=1.0)  # type: ignore[misc]
+    return bloq
+
+
+@lru_cache(maxsize=8192)
+def counted(bloq: Bloq) -> Counted:
+    """Each distinct bloq is decomposed once, and its gates are added at every place where it stands."""
+    if is_elementary(bloq):
+        gates = qualtran_gates(bloq)
+        return Counted(gates.toffoli, gates.t, gates.rotations, bloq.signature.n_qubits())
+    circuit = netlist(bloq)
+    toffoli = t = rotations = 0
+    peak = held = len(circuit.inputs)
+    for callee, inputs, outputs in circuit.operations:
+        part = counted(_any_angle(callee))
+        toffoli, t, rotations = toffoli + part.toffoli, t + part.t, rotations + part.rotations
+        peak = max(peak, held - len(inputs) + part.qubits)
+        held += len(outputs) - len(inputs)
+    return Counted(toffoli, t, rotations, peak)
+
+
+@lru_cache(maxsize=4096)
+def longest_decomposition(bloq: Bloq) -> int:
+    """The most calls in one level of any sub-bloq, read without unrolling."""
+    if not isinstance(bloq, Circuit):
+        return 1
+    calls = callees(bloq)
+    return max(sum(times for _, times in calls), *(longest_decomposition(callee) for callee, _ in calls), 1)

@@ -1,0 +1,130 @@
+"""Numbers from a study or a flag. Text is matched against patterns and never evaluated."""
+
+from __future__ import annotations
+
+import cmath
+import numbers
+import re
+from collections.abc import Callable
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+import sympy
+
+from qka_bloqs.errors import invalid
+
+MAX_INTEGER_BITS = 1024
+
+_POWER = re.compile(r"(\d{1,20})(?:\^|\*\*)\(?([+-]?\d{1,20})\)?")
+_SYMBOLIC_SIDE = re.compile(r"2(?:\^|\*\*)([A-Za-z]\w{0,15})|([NL])", re.ASCII)
+
+
+def _compact(text: str) -> str:
+    """Without the spaces round the text and its operators. Those between digits stay, and fail."""
+    return re.sub(r"\s*([-+^*()])\s*", r"\1", text.strip().replace("\N{MINUS SIGN}", "-"))
+
+
+def _exact(value: object, mend: str) -> Decimal:
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real | sympy.Number):
+        raise invalid(value, mend)
+    too_large = f"is beyond the limit of 2^{MAX_INTEGER_BITS}; use a smaller number"
+    if isinstance(value, numbers.Integral):
+        if abs(int(value)) > 2**MAX_INTEGER_BITS:
+            raise invalid(f"2^{int(value).bit_length() - 1} or more", too_large)
+        return Decimal(int(value))
+    text = _compact(value) if isinstance(value, str) else repr(float(value))
+    if match := _POWER.fullmatch(text):
+        base, exponent = int(match[1]), int(match[2])
+        if (base.bit_length() - 1) * abs(exponent) > MAX_INTEGER_BITS:
+            raise invalid(value, too_large)
+        if exponent >= 0:
+            return Decimal(base**exponent)
+        text = repr(float(base) ** exponent) if base else "inf"
+    try:
+        number = Decimal(text)
+    except InvalidOperation:
+        raise invalid(value, mend) from None
+    if not number.is_finite():
+        raise invalid(value, "must be finite")
+    if number and number.adjusted() > 307:
+        raise invalid(value, too_large)
+    return number
+
+
+def integer(value: object) -> int:
+    mend = 'must be a whole number, such as 8, 1e9 or "2^30"'
+    number = _exact(value, mend)
+    if number != number.to_integral_value():
+        raise invalid(value, mend)
+    return int(number)
+
+
+def real(value: object) -> float:
+    number = float(_exact(value, "must be a real number, such as 0.5 or 1e-3"))
+    if not cmath.isfinite(number):
+        raise invalid(value, "is too large for a real number; use a smaller one")
+    return number
+
+
+def complex_number(value: object) -> complex:
+    mend = 'must be a number, such as 0.5 or "0.4+0.3j"'
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Complex | sympy.Expr):
+        raise invalid(value, mend)
+    try:
+        number = complex(re.sub(r"[iI](\)?)$", r"j\1", _compact(value)) if isinstance(value, str) else value)
+    except (ValueError, TypeError, OverflowError):
+        raise invalid(value, mend) from None
+    if not cmath.isfinite(number):
+        raise invalid(value, "must be finite")
+    return number
+
+
+def checked(read: Callable[[Any], Any], holds: Callable[[Any], bool], mend: str) -> Callable[[Any], Any]:
+    """A reader that also demands `holds` of the number."""
+
+    def reader(value: object) -> Any:
+        number = read(value)
+        if not holds(number):
+            raise invalid(value, mend)
+        return number
+
+    return reader
+
+
+def or_symbol(read: Callable[[Any], Any], *names: str) -> Callable[[Any], Any]:
+    """A reader that lets SymPy expressions through, and makes a symbol of each of `names`."""
+
+    def reader(value: object) -> Any:
+        if isinstance(value, sympy.Expr) and value.free_symbols:
+            return value
+        if isinstance(value, str) and value.strip() in names:
+            return sympy.Symbol(value.strip(), positive=True)
+        return read(value)
+
+    return reader
+
+
+def side(value: object) -> Any:
+    """A power of two, or a symbolic one: a SymPy expression, "N", "L" or "2^n"."""
+    if isinstance(value, sympy.Expr) and value.free_symbols:
+        return value
+    if isinstance(value, str) and (match := _SYMBOLIC_SIDE.fullmatch(_compact(value))):
+        symbol = sympy.Symbol(match[1] or match[2], positive=True, integer=True)
+        return 2**symbol if match[1] else symbol
+    number = integer(value)
+    if number < 1 or number & (number - 1):
+        nearest = 1 << max(number, 1).bit_length() if number > 1 else 1
+        raise invalid(value, f"must be a power of two, such as {nearest}")
+    return number
+
+
+positive_integer = checked(integer, lambda n: n >= 1, "must be 1 or more")
+natural_number = checked(integer, lambda n: n >= 0, "must be 0 or more")
+positive_real = checked(real, lambda x: x > 0, "must be above 0")
+
+MODERATE = "must be 0, or from 1e-30 to 1e30 in size; change the units"
+
+
+def moderate(number: complex) -> bool:
+    """Whether its powers, summed over a whole lattice, stay within a float's range."""
+    return number == 0 or 1e-30 <= abs(number) <= 1e30

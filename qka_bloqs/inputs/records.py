@@ -1,0 +1,152 @@
+"""Tables of a study as attrs classes, read with cattrs so that all problems come at once.
+
+Each field names its reader with `key`. The same reader checks a Python argument.
+"""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from typing import Any, TypeVar
+
+import attrs
+import cattrs
+import numpy as np
+from cattrs.gen import make_dict_structure_fn, override
+
+from qka_bloqs.errors import InputError, Problem, invalid
+
+T = TypeVar("T")
+Reader = Callable[[Any], Any]
+
+
+def _named(read: Reader, name: str, value: object) -> Any:
+    try:
+        return read(value)
+    except InputError as error:
+        raise error.under(name) from None
+
+
+def key(read: Reader, default: Any = attrs.NOTHING) -> Any:
+    """An attrs field that `read` converts and checks. Readers accept their own output."""
+
+    def reader(value: object) -> Any:
+        return None if value is None and default is None else read(value)
+
+    def convert(value: object, field: Any) -> Any:
+        return _named(reader, field.name, value)
+
+    converter = attrs.Converter(convert, takes_field=True)  # type: ignore[call-overload]
+    return attrs.field(default=default, converter=converter, metadata={"read": reader})
+
+
+def canonical(name: object) -> str:
+    """A key without regard to letter case, stray spaces, or `-` against `_`."""
+    return str(name).strip().lower().replace("-", "_")
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    known = list(known)
+    nearest = difflib.get_close_matches(word, known, n=1)
+    hint = f"did you mean '{nearest[0]}'? " if nearest else ""
+    return f"{hint}Choose from {', '.join(known)}"
+
+
+def table(value: object) -> dict[str, Any]:
+    """A mapping with canonical keys."""
+    if not isinstance(value, Mapping):
+        raise invalid(value, "must be a table of keys and values")
+    result: dict[str, Any] = {}
+    for name, item in value.items():
+        if canonical(name) in result:
+            raise invalid(item, "is given twice, in different spellings; keep one", str(name))
+        result[canonical(name)] = item
+    return result
+
+
+@cache
+def _structurer(cls: type) -> Callable[[Any, Any], Any]:
+    def hook(field: Any) -> Any:
+        return override(struct_hook=lambda value, _: _named(field.metadata["read"], field.name, value))
+
+    hooks = {field.name: hook(field) for field in attrs.fields(cls)}
+    return make_dict_structure_fn(cls, cattrs.Converter(), _cattrs_forbid_extra_keys=True, **hooks)
+
+
+def record(cls: type[T], value: object) -> T:
+    """An instance of `cls` from a table."""
+    if isinstance(value, cls):
+        return value
+    given = table(value)
+    try:
+        return _structurer(cls)(given, cls)
+    except cattrs.ClassValidationError as group:
+        problems: list[Problem] = []
+        for error in group.exceptions:
+            if isinstance(error, InputError):
+                problems += error.problems
+            elif isinstance(error, cattrs.ForbiddenExtraKeysError):
+                known = attrs.fields_dict(cls)  # type: ignore[arg-type]
+                for name in sorted(error.extra_fields):
+                    problems.append(Problem(name, f"unknown key; {suggest(name, known)}", given[name]))
+            elif isinstance(error, KeyError):
+                problems.append(Problem(error.args[0], "is missing; add this key"))
+            else:
+                raise
+        raise InputError(problems) from None
+
+
+def record_of(cls: type) -> Reader:
+    return lambda value: record(cls, value)
+
+
+def list_of(read: Reader) -> Reader:
+    def reader(value: object) -> tuple[Any, ...]:
+        if isinstance(value, np.ndarray):
+            value = value.tolist()
+        if not isinstance(value, list | tuple):
+            raise invalid(value, "must be a list; put it in square brackets")
+        items, problems = [], []
+        for index, item in enumerate(value):
+            try:
+                items.append(_named(read, f"[{index}]", item))
+            except InputError as error:
+                problems += error.problems
+        if problems:
+            raise InputError(problems)
+        return tuple(items)
+
+    return reader
+
+
+def one_of(*choices: str) -> Reader:
+    def reader(value: object) -> str:
+        for choice in choices:
+            if isinstance(value, str) and canonical(value) == canonical(choice):
+                return choice
+        raise invalid(value, f"is not available; {suggest(str(value), choices)}")
+
+    return reader
+
+
+def boolean(value: object) -> bool:
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, str) and canonical(value) in ("true", "false"):
+        return canonical(value) == "true"
+    raise invalid(value, "must be true or false")
+
+
+def as_plain(value: Any) -> Any:
+    """A record as the JSON or TOML values that would read back to it."""
+    if attrs.has(type(value)):
+        items = attrs.asdict(value, recurse=False).items()
+        return {name: as_plain(item) for name, item in items if item is not None}
+    if isinstance(value, Mapping):
+        return {name: as_plain(item) for name, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [as_plain(item) for item in value]
+    if isinstance(value, complex):
+        return str(value).strip("()") if value.imag else value.real
+    return value if isinstance(value, str | int | float) else str(value)

@@ -1,0 +1,40 @@
+"""The one place that turns a user's file into text."""
+
+from __future__ import annotations
+
+import codecs
+from pathlib import Path
+
+from qka_bloqs.errors import invalid
+
+MAX_FILE_BYTES = 64 * 2**20
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise invalid(str(path), f"cannot be read ({reason}); check the path") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise invalid(str(path), f"is over the limit of {MAX_FILE_BYTES >> 20} MB; use a smaller file")
+    return data
+
+
+def read_text(path: Path) -> str:
+    data = read_bytes(path)
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        # Keys and numbers are ASCII, so the choice of code page changes only comments.
+        text = data.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")

@@ -1,0 +1,1 @@
+"""Free fermions with linear baths, whose covariance matrix obeys a closed equation."""

@@ -1,0 +1,74 @@
+"""Bounds on ‖Γ(τ)‖_F that hold for any free-fermion model."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qka_bloqs.classical.envelope import Envelope, Sampling, root_mean_square
+from qka_bloqs.errors import HypothesisError
+from qka_bloqs.models.fermions.matrices import FermionMatrices
+from qka_bloqs.symbolic.exact import rounded
+from qka_bloqs.system import Assumption, NormBounds
+
+# Round-off per unit of ‖B‖τ in a propagator, with a wide margin.
+_ROUND_OFF = 1e-14
+
+
+def sampling_for(matrices: FermionMatrices, time: float, steps: int | None, gap: float) -> Sampling:
+    return Sampling(time, steps, 2 * matrices.x.norm_bound(), gap)
+
+
+def memory(sampling: Sampling) -> float:
+    """For how long a disturbance adds up."""
+    return min(sampling.time, 1 / sampling.gap) if sampling.gap else sampling.time
+
+
+def can_sample(matrices: FermionMatrices, sampling: Sampling) -> bool:
+    return _ROUND_OFF * matrices.b.norm_bound() * memory(sampling) < 1e-3
+
+
+def with_round_off(envelope: Envelope, matrices: FermionMatrices, sampling: Sampling) -> Envelope:
+    relative = _ROUND_OFF * (100 + matrices.b.norm_bound() * memory(sampling))
+    # With no drive, round-off decays with the state.
+    fading = 1 if matrices.y or sampling.steps else math.exp(-sampling.gap * sampling.time) * (1 + sampling.gap * sampling.time)
+    wide = envelope.widened(relative * envelope.peak)
+    return wide._replace(output=envelope.widened(relative * envelope.peak * fading).output)
+
+
+def integrated(matrices: FermionMatrices, sampling: Sampling) -> Envelope:
+    """From the equation itself, for a model with few modes."""
+    envelope = sampling.envelope(sampling.sample(matrices.dense()), 0, math.sqrt(matrices.y.entry_sum(2)))
+    return with_round_off(envelope, matrices, sampling)
+
+
+def proved(matrices: FermionMatrices, sampling: Sampling) -> Envelope:
+    """From differential inequalities alone. docs/methods.md derives them."""
+    start, drive = (math.sqrt(matrix.entry_sum(2)) for matrix in (matrices.covariance, matrices.y))
+    times = np.concatenate([[0.0], sampling.output_times])
+    gap, speed = sampling.gap, 2 * (matrices.h.norm_bound() + matrices.x.norm_bound())
+    duration = -np.expm1(-gap * times) / gap if gap else times
+    kept_low, kept_high = start * np.exp(-sampling.damping * times), start * np.exp(-gap * times)
+    added_low = drive * np.maximum(duration * gap / speed if gap else 0, times * (1 - speed * times / 2))
+    gained = 2 * matrices.y.entry_sum(1) * times
+    lost = 4 * matrices.x.entry_sum(1) * times + gained
+    high = np.minimum(np.minimum(kept_high + drive * duration, np.sqrt(start**2 + gained)), math.sqrt(2 * matrices.modes))
+    low = np.maximum(np.maximum(kept_low - drive * duration, added_low - kept_high), np.sqrt(np.maximum(start**2 - lost, 0)))
+    peak = min(max(start, kept_high[-1] + drive * duration[-1]), math.sqrt(start**2 + gained[-1]), math.sqrt(2 * matrices.modes))
+    return Envelope(float(peak), float(peak), root_mean_square(low[1:]), root_mean_square(high[1:]))
+
+
+def as_bounds(envelope: Envelope, modes: int | None, sampling: Sampling, how: Assumption) -> NormBounds:
+    """In units of √modes, if given, and rounded outward."""
+    peak, mean, output, output_high = envelope.scaled(1 / math.sqrt(modes or 1))
+    name = "‖Γ‖_F/√N" if modes else "‖Γ‖_F"
+    if not output > 1e-140:
+        raise HypothesisError(
+            f"At task.time = {sampling.time:g}, {name} lies between 0 and {output_high:.3g} ({how.claim}), and the algorithm "
+            "needs it to be above 0. Choose another time or, for a lattice, assume bounds on ‖Γ(τ)‖_F/√N with model.norm = [low, high]."
+        )
+    peak, mean, output_high = (rounded(bound, up=True) for bound in (peak, mean, output_high))
+    output = rounded(output, up=False)
+    claim = f"{name} stays at most {peak:g}, and is at least {output:g} in the output: {how.claim}"
+    return NormBounds(peak, mean, output, output_high, Assumption(claim, how.status))

@@ -1,0 +1,32 @@
+"""What the rest of the package asks of a model."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, Protocol
+
+from numpy.typing import NDArray
+
+from qka_bloqs.symbolic.chain import Chain
+from qka_bloqs.system import KoopmanSystem
+
+
+class Answer(NamedTuple):
+    """g at each output time, one a row, and the basis state of the system register that holds each entry."""
+
+    states: NDArray[Any]
+    positions: NDArray[Any]
+
+
+class Model(Protocol):
+    @property
+    def kind(self) -> str:
+        """Its name in a study file."""
+
+    def system(self, chain: Chain) -> KoopmanSystem:
+        """The system, with its sizes defined as variables of `chain`."""
+
+    def resized(self, size: object) -> Model:
+        """The model with the value that `size` stands for on the command line changed."""
+
+    def answer(self, time: float, steps: int) -> Answer:
+        """The classical solution at s·time/steps for s = 0 to steps."""

@@ -1,0 +1,102 @@
+"""A system known only through black boxes and declared bounds."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import attrs
+import sympy
+from qualtran.resource_counting import GateCounts
+
+from qka_bloqs.circuits.queries import BlackBox
+from qka_bloqs.errors import InputError, Problem, QKAError, invalid
+from qka_bloqs.inputs import numbers
+from qka_bloqs.inputs.records import boolean, key, list_of, record_of
+from qka_bloqs.models.interface import Answer
+from qka_bloqs.symbolic.chain import Chain
+from qka_bloqs.symbolic.exact import Size, is_symbolic, log2_ceiling
+from qka_bloqs.system import Assumption, KoopmanSystem, NormRange
+
+_width = numbers.checked(numbers.integer, lambda n: 1 <= n <= 10**6, "must be from 1 to 1e6")
+
+
+def norm_range(value: object) -> tuple[float, ...]:
+    bounds = list_of(numbers.real)(value)
+    if len(bounds) != 2 or not 1e-100 <= bounds[0] <= bounds[1] <= 1e100:
+        raise invalid(value, "must be [low, high] with 0 < low ≤ high")
+    return bounds
+
+
+@attrs.frozen(kw_only=True)
+class QueryCost:
+    """The gates of one call of the generator, controlled or not."""
+
+    toffoli: int = key(numbers.natural_number, 0)
+    t: int = key(numbers.natural_number, 0)
+    rotations: int = key(numbers.natural_number, 0)
+    cliffords: int = key(numbers.natural_number, 0)
+
+
+@attrs.frozen(kw_only=True)
+class Oracle:
+    """ġ = Kg for a black-box generator K, costed in queries.
+
+    Args:
+        qubits: The width of g.
+        alpha: The scale factor of K's block-encoding.
+        log_norm: An upper bound on the largest eigenvalue of (K + K†)/2.
+        norm: Bounds on ‖g(τ)‖/‖g(0)‖ up to the final time. The `state` and `history` tasks need them.
+        normal: Whether K is normal.
+        gap: The slowest rate of the modes that decay.
+        oscillatory_weight: The weight of g(0) on the modes that do not.
+        ancillas: The ancilla qubits of the block-encoding.
+        query_cost: The gates of one call. Without it, the counts leave the calls out.
+    """
+
+    kind: ClassVar[str] = "oracle"
+
+    qubits: Size = key(numbers.or_symbol(_width, "n"))
+    alpha: float = key(numbers.checked(numbers.real, lambda x: 1e-30 <= x <= 1e30, "must be above 0, from 1e-30 to 1e30"))
+    log_norm: float = key(numbers.real)
+    norm: tuple[float, float] | None = key(norm_range, None)
+    normal: bool = key(boolean, False)
+    gap: float | None = key(numbers.positive_real, None)
+    oscillatory_weight: float | None = key(numbers.checked(numbers.real, lambda x: 0 <= x <= 1, "must be from 0 to 1"), None)
+    ancillas: int = key(_width, 1)
+    query_cost: QueryCost | None = key(record_of(QueryCost), None)
+
+    def __attrs_post_init__(self) -> None:
+        problems = []
+        if abs(self.log_norm) > self.alpha:
+            problems.append(Problem("log_norm", f"cannot exceed alpha = {self.alpha:g} in size; correct one of them", self.log_norm))
+        if self.norm and not self.norm[0] <= 1 <= self.norm[1]:
+            problems.append(Problem("norm", "bounds ‖g(τ)‖/‖g(0)‖, which starts at 1; make the range include 1", list(self.norm)))
+        if problems:
+            raise InputError(problems)
+
+    def resized(self, size: object) -> Oracle:
+        dimension = numbers.side(size) if is_symbolic(size) else numbers.positive_integer(size)
+        bits = sympy.expand_log(sympy.log(dimension, 2), force=True) if is_symbolic(size) else max(1, log2_ceiling(dimension))
+        return attrs.evolve(self, qubits=bits)
+
+    def system(self, chain: Chain) -> KoopmanSystem:
+        if self.norm is None:
+            raise InputError([Problem("model.norm", "is missing; add bounds on ‖g(τ)‖/‖g(0)‖, such as norm = [0.5, 1.0]")])
+        bits = chain.variable("log_size", "n", self.qubits, "log₂ of the dimension", "count", least=1)
+        cost = self.query_cost or QueryCost()
+        gates = GateCounts(toffoli=cost.toffoli, t=cost.t, rotation=cost.rotations, clifford=cost.cliffords)
+        left_out = "U_0" if self.query_cost else "U_K and U_0"
+        return KoopmanSystem(
+            generator=BlackBox("U_K", bits, self.ancillas, self.alpha, gates),
+            initial=BlackBox("U_0", bits),
+            log_norm=self.log_norm,
+            trajectory=NormRange(*self.norm, of="‖g(τ)‖/‖g(0)‖"),
+            assumptions=(
+                Assumption(f"U_K encodes K exactly, with scale factor {self.alpha:g} and {self.ancillas} ancilla(s)", "assumed"),
+                Assumption(f"the log-norm of K is at most {self.log_norm:g}", "assumed"),
+                Assumption(f"the gates and work qubits inside {left_out} are not in the counts", "assumed"),
+            ),
+        )
+
+    def answer(self, time: float, steps: int) -> Answer:
+        raise QKAError("An oracle model is a black box, so it can be costed but not simulated; simulate a lattice or majorana model.")

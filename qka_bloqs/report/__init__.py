@@ -1,0 +1,62 @@
+"""Results as tables and plots."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import tomlkit
+
+from qka_bloqs.errors import InputError
+from qka_bloqs.inputs.records import one_of
+from qka_bloqs.report import formulas, results, tables
+from qka_bloqs.report.plots import save_plot
+from qka_bloqs.study.estimate import Estimate
+from qka_bloqs.study.formula import Formula
+from qka_bloqs.study.simulate import Simulation
+from qka_bloqs.study.study import Study
+from qka_bloqs.study.sweep import Sweep
+
+__all__ = ["render", "render_list", "render_study", "save_plot"]
+
+FORMATS = ("table", "json", "csv", "markdown", "latex")
+_FOR_PEOPLE = {"table": tables.as_text, "markdown": tables.as_markdown, "latex": tables.as_latex}
+
+
+def render(result: Estimate | Formula | Simulation | Sweep, format: str) -> str:
+    try:
+        format = one_of(*FORMATS)(format)
+    except InputError as error:
+        raise error.under("format") from None
+    if format == "json":
+        return json.dumps(result.to_list() if isinstance(result, Sweep) else result.to_dict(), indent=2, allow_nan=False) + "\n"
+    if isinstance(result, Formula):
+        if format == "csv":
+            return tables.as_csv(formulas.formula_table(result))
+        return {"table": formulas.formula_text, "markdown": formulas.formula_markdown, "latex": formulas.formula_latex}[format](result)
+    if format == "csv":
+        return tables.as_csv(results.sweep_table(result, for_people=False) if isinstance(result, Sweep) else results.key_values(result))
+    if isinstance(result, Sweep):
+        content = [results.sweep_table(result, for_people=True)]
+    else:
+        content = results.estimate_tables(result) if isinstance(result, Estimate) else results.simulation_tables(result)
+    return _FOR_PEOPLE[format](content)
+
+
+def render_list(title: str, header: Sequence[str], rows: Sequence[Sequence[str]], format: str) -> str:
+    if format == "json":
+        return json.dumps([dict(zip(header, row, strict=True)) for row in rows], indent=2) + "\n"
+    table = tables.Table(title, header, rows)
+    return tables.as_csv(table) if format == "csv" else _FOR_PEOPLE[format]([table])
+
+
+def render_study(study: Study, *, as_json: bool) -> str:
+    """A study as a file to start from. Integers beyond TOML's 64 bits are written as text."""
+
+    def fitted(value: Any) -> Any:
+        if isinstance(value, dict | list):
+            return {key: fitted(item) for key, item in value.items()} if isinstance(value, dict) else list(map(fitted, value))
+        return str(results.power_of_two(value)) if isinstance(value, int) and value >= 2**20 else value
+
+    return json.dumps(study.to_dict(), indent=2) + "\n" if as_json else tomlkit.dumps(fitted(study.to_dict()))

@@ -1,0 +1,110 @@
+"""What the tables of an estimate, a sweep and a simulation hold."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from qka_bloqs.report.tables import Percent, Table
+from qka_bloqs.study.estimate import Estimate
+from qka_bloqs.study.simulate import Simulation
+from qka_bloqs.study.sweep import Sweep
+
+_ROWS = {
+    "t_count": "T count",
+    "toffoli": "Toffolis",
+    "rotations": "Rotations",
+    "t": "Bare T gates",
+    "cliffords": "Cliffords (at most)",
+    "gates": "All gates (at most)",
+    "qubits": "Logical qubits",
+}
+_LARGEST_AMPLITUDES = 12
+
+
+def power_of_two(value: Any) -> Any:
+    is_power = isinstance(value, int) and value >= 1024 and not value & (value - 1)
+    return f"2^{value.bit_length() - 1}" if is_power else value
+
+
+def headline(study: Mapping[str, Any]) -> str:
+    model, task = study["model"], study["task"]
+    if "shape" in model:
+        size = " × ".join(str(power_of_two(side)) for side in model["shape"])
+        size = f"{power_of_two(model['shape'][0])} cells on each of {len(model['shape'])} axes" if len(model["shape"]) > 3 and len(set(model["shape"])) == 1 else f"{size} cells"
+    else:
+        size = f"{model['qubits']} qubits" if "qubits" in model else f"{len(model['h']) // 2} modes"
+    settings = ", ".join(f"{key} {value:g}" if isinstance(value, float) else f"{key} {value}" for key, value in task.items() if key != "kind")
+    return f"{task['kind']}, {model['kind']} of {size}: {settings}, route {study['method']['route']}"
+
+
+def _fraction(value: Any) -> Any:
+    return Percent(value) if isinstance(value, float) else value
+
+
+def estimate_tables(estimate: Estimate) -> list[Table]:
+    counts: list[list[Any]] = [[label, getattr(estimate.total, name), getattr(estimate.circuit, name)] for name, label in _ROWS.items()]
+    counts += [[f"Queries: {role}", calls, ""] for role, calls in estimate.queries.items()]
+    counts.append(["Expected runs", estimate.repetitions, ""])
+    shares = [[share.name, _fraction(share.fraction), share.toffoli, share.rotations, share.t] for share in estimate.breakdown]
+    tables = [
+        Table(f"Cost of {headline(estimate.study)}", ["", "Whole task", "One run"], counts),
+        Table("Where the cost of one run goes", ["Subroutine", "Share of T", "Toffolis", "Rotations", "Bare T"], shares),
+        Table("Construction", ["Choice", "Value"], list(estimate.choices.items())),
+        Table("Error budget", ["Source", "Error"], [[name.replace("_", " "), line] for name, line in estimate.error_budget.items()]),
+        Table("Assumptions", ["Status", "Claim"], [[item.status, item.claim] for item in estimate.assumptions]),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def _flattened(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict | list):
+        for name, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _flattened(item, f"{path}.{name}" if path else str(name))
+    else:
+        yield path, value
+
+
+def key_values(result: Estimate | Simulation) -> Table:
+    """Every key of the JSON form, as a dotted path."""
+    return Table("", ["key", "value"], list(_flattened(result.to_dict())))
+
+
+def sweep_table(sweep: Sweep, *, for_people: bool) -> Table:
+    keys = list(sweep.points[0])
+    rows = []
+    for point, estimate in zip(sweep.points, sweep, strict=True):
+        values = [power_of_two(value) if for_people and key == "size" else value for key, value in point.items()]
+        total = estimate.total
+        rows.append([*values, total.t_count, total.toffoli, total.rotations, total.qubits, estimate.queries["generator"]])
+        if not for_people:
+            rows[-1] += [total.t, total.cliffords, estimate.repetitions]
+    if for_people:
+        fixed = sweep.study.to_dict()
+        title = f"Whole-task cost of {fixed['task']['kind']}, {fixed['model']['kind']} model"
+        return Table(title, [*keys, "T count", "Toffolis", "Rotations", "Qubits", "Generator queries"], rows)
+    return Table("", [*keys, "t_count", "toffoli", "rotations", "qubits", "generator_queries", "t", "cliffords", "repetitions"], rows)
+
+
+def _amplitude(value: complex) -> str:
+    real, imaginary = (round(part, 6) + 0.0 for part in (value.real, value.imag))
+    return f"{real:+.6f}" + (f"{imaginary:+.6f}j" if imaginary else "")
+
+
+def simulation_tables(simulation: Simulation) -> list[Table]:
+    summary = [
+        ["Agrees with the classical answer", simulation.passed],
+        ["Distance", simulation.error],
+        ["Error asked for", simulation.allowed_error],
+        ["Success probability", simulation.success_probability],
+        ["Level", simulation.level],
+        *([f"{_ROWS[name]}, counted", count] for name, count in simulation.counted._asdict().items()),
+    ]
+    largest = sorted(np.argsort(-np.abs(simulation.reference).round(9), kind="stable")[:_LARGEST_AMPLITUDES])
+    rows = [[int(i), _amplitude(simulation.result[i]), _amplitude(simulation.reference[i])] for i in largest]
+    return [
+        Table(f"Simulation of {headline(simulation.study)}", ["", "Value"], summary),
+        Table(f"The {len(rows)} largest of {len(simulation.reference)} amplitudes", ["Index", "Cirq", "Classical"], rows),
+    ]

@@ -1,0 +1,118 @@
+"""Tables, and the same tables as terminal text, CSV, Markdown and LaTeX. Text stays text in each."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import rich.box
+import rich.console
+import rich.table
+import rich.text
+import sympy
+
+WIDTH = 110
+
+
+class Percent(float):
+    """A fraction that people read as a percentage."""
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+    def numeric(self, column: int) -> bool:
+        return all(isinstance(row[column], int | float) or row[column] == "" for row in self.rows)
+
+
+def shown(cell: Any) -> str:
+    """Counts in full, and other numbers to four digits."""
+    if isinstance(cell, Percent):
+        return f"{100 * cell:.1f}%" if cell >= 0.0005 or not cell else "<0.1%"
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    if isinstance(cell, int):
+        return f"{cell:,}"
+    return f"{cell:.4g}" if isinstance(cell, float) else str(cell)
+
+
+def as_text(tables: Sequence[Table]) -> str:
+    console = rich.console.Console(file=io.StringIO(), width=WIDTH, color_system=None, force_jupyter=False)
+    for table in tables:
+        grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for column, name in enumerate(table.header):
+            numeric = table.numeric(column)
+            grid.add_column(rich.text.Text(name), justify="right" if numeric else "left", no_wrap=numeric, overflow="fold")
+        for row in table.rows:
+            grid.add_row(*(rich.text.Text(shown(cell)) for cell in row))
+        # A number is never cut or wrapped, however wide the table.
+        widths = [max(len(shown(row[i])) for row in (table.header, *table.rows)) for i in range(len(table.header))]
+        console.width = max(WIDTH, sum(3 + (width if table.numeric(i) else min(width, 30)) for i, width in enumerate(widths)))
+        console.print(rich.text.Text(table.title))
+        console.print(grid)
+        console.print()
+    return "\n".join(line.rstrip() for line in console.file.getvalue().splitlines()).rstrip() + "\n"  # type: ignore[attr-defined]
+
+
+def as_csv(table: Table) -> str:
+    def exact(cell: Any) -> str:
+        if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")):
+            return f"'{cell}"  # or a spreadsheet would run it
+        return repr(float(cell)) if isinstance(cell, float) else str(cell)
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([table.header, *([exact(cell) for cell in row] for row in table.rows)])
+    return text.getvalue()
+
+
+def _markdown(cell: Any) -> str:
+    if isinstance(cell, sympy.Basic):
+        return f"${sympy.latex(cell)}$".replace("|", r"\vert ")
+    return re.sub(r"([\\`*|<>\[\]$&]|(?<!\w)_|_(?!\w))", r"\\\1", shown(cell))
+
+
+def as_markdown(tables: Sequence[Table]) -> str:
+    parts = []
+    for table in tables:
+        rule = ["--:" if table.numeric(column) else "---" for column in range(len(table.header))]
+        lines = [list(map(_markdown, table.header)), rule, *(list(map(_markdown, row)) for row in table.rows)]
+        parts.append(f"### {_markdown(table.title)}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines))
+    return "\n".join(parts)
+
+
+_MATH = {
+    "α": r"\alpha", "δ": r"\delta", "ε": r"\epsilon", "ζ": r"\zeta", "κ": r"\kappa", "μ": r"\mu", "ν": r"\nu",
+    "σ": r"\sigma", "τ": r"\tau", "Γ": r"\Gamma", "Θ": r"\Theta", "‖": r"\|", "≤": r"\le", "≥": r"\ge", "√": r"\surd",
+    "·": r"\cdot", "×": r"\times", "−": "-", "⊗": r"\otimes", "𝔹": r"\mathbf{B}", "𝕏": r"\mathbf{X}", "₂": "_2",
+    "⁻": "^-", "¹": "^1", "²": "^2", "†": r"\dagger", "∞": r"\infty", "<": "<", ">": ">", "|": "|", "±": r"\pm",
+}  # fmt: skip
+_LATEX = str.maketrans(
+    {character: f"${command}$" for character, command in _MATH.items()}
+    | {character: f"\\{character}" for character in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "–": "--", "[": "{[}", "]": "{]}"}
+)
+
+
+def latex_text(cell: Any) -> str:
+    if isinstance(cell, sympy.Basic):
+        return f"${sympy.latex(cell)}$"
+    if isinstance(cell, float) and (match := re.fullmatch(r"(.*)e([-+]\d+)", shown(cell))):
+        return rf"${match[1]}\times10^{{{int(match[2])}}}$"
+    return shown(cell).translate(_LATEX)
+
+
+def as_latex(tables: Sequence[Table]) -> str:
+    """Plain `tabular`s, which need no package."""
+    parts = []
+    for table in tables:
+        wide = [max((len(shown(row[i])) for row in table.rows), default=0) > 45 for i in range(len(table.header))]
+        columns = "".join("r" if table.numeric(i) else r"p{0.6\linewidth}" if wide[i] else "l" for i in range(len(wide)))
+        head, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in (table.header, *table.rows))
+        title = rf"\multicolumn{{{len(wide)}}}{{l}}{{\textbf{{{latex_text(table.title)}}}}} \\"
+        parts.append("\n".join([rf"\begin{{tabular}}{{{columns}}}", title, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"]))
+    return "\n\n\\medskip\n".join(parts) + "\n"

@@ -1,0 +1,1 @@
+"""Any bloq to Cirq."""

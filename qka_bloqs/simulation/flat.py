@@ -1,0 +1,74 @@
+"""A bloq as one Cirq circuit of elementary gates, with nothing replaced."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+import cirq
+import numpy as np
+from numpy.typing import NDArray
+from qualtran import Bloq
+from qualtran.bloqs.basic_gates import GlobalPhase
+from qualtran.bloqs.bookkeeping import Allocate, Free
+from qualtran.bloqs.mcmt import And
+
+from qka_bloqs.circuits.netlist import is_elementary, netlist
+from qka_bloqs.circuits.queries import BlackBox
+from qka_bloqs.errors import QKAError
+
+
+@lru_cache(maxsize=8192)
+def elementary_operation(bloq: Bloq) -> cirq.Operation:
+    """The gate on line qubits 0, 1, … in the order of the signature. An And is a Toffoli onto a clean qubit."""
+    line = cirq.LineQubit.range(bloq.signature.n_qubits())
+    if isinstance(bloq, BlackBox):
+        raise QKAError(f"{bloq} is a black box with no circuit, so it can be costed but not simulated.")
+    if isinstance(bloq, And):
+        operation = cirq.X(line[2]).controlled_by(*line[:2], control_values=[bloq.cv1, bloq.cv2])
+        return operation.with_tags("uncompute" if bloq.uncompute else "and")
+    if isinstance(bloq, GlobalPhase):
+        return cirq.global_phase_operation(bloq.coefficient)
+    supply = iter(line)
+    registers = {
+        register.name: np.array([next(supply) for _ in range(register.total_bits())]).reshape(*register.shape, -1)
+        for register in bloq.signature
+    }
+    return bloq.as_cirq_op(cirq.SimpleQubitManager(), **registers)[0]
+
+
+def to_cirq(bloq: Bloq) -> tuple[cirq.Circuit, list[cirq.Qid]]:
+    """The circuit, and the qubits on which the bloq's registers end. Work qubits are reused."""
+    manager = cirq.GreedyQubitManager("work", maximize_reuse=True)
+    operations: list[cirq.Operation] = []
+
+    def add(item: Bloq, qubits: Sequence[cirq.Qid]) -> Sequence[cirq.Qid]:
+        if not is_elementary(item):
+            circuit = netlist(item)
+            where = dict(zip(circuit.inputs, qubits, strict=True))
+            for callee, inputs, outputs in circuit.operations:
+                where.update(zip(outputs, add(callee, [where.pop(wire) for wire in inputs]), strict=True))
+            return [where[wire] for wire in circuit.outputs]
+        leaving = sum(register.total_bits() for register in item.signature.rights())
+        qubits = [*qubits, *manager.qalloc(max(0, leaving - len(qubits)))]
+        if not isinstance(item, Allocate | Free):
+            operations.append(elementary_operation(item).with_qubits(*qubits))
+        manager.qfree(qubits[leaving:])
+        return qubits[:leaving]
+
+    ends = add(bloq, cirq.LineQubit.range(bloq.signature.n_qubits()))
+    return cirq.Circuit.from_moments(*_moments(operations)), list(ends)
+
+
+def _moments(operations: Sequence[cirq.Operation]) -> Iterator[cirq.Moment]:
+    """One gate a moment, which keeps the order of the decomposition."""
+    return (cirq.Moment.from_ops(operation) for operation in operations)
+
+
+def run_gates(bloq: Bloq) -> NDArray[np.complex128]:
+    """The bloq's registers after `cirq.Simulator` has run every gate on |0⟩."""
+    circuit, ends = to_cirq(bloq)
+    work = sorted(circuit.all_qubits() - set(ends))
+    simulator = cirq.Simulator(dtype=np.complex128, split_untangled_states=False)
+    state = simulator.simulate(circuit, qubit_order=ends + work).final_state_vector
+    return state.reshape(2 ** len(ends), -1)[:, 0]

@@ -1,0 +1,90 @@
+"""Reversible arithmetic and phases, run as the permutation that their own gates compute."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import cirq
+import numpy as np
+from numpy.typing import NDArray
+from qualtran import Bloq
+from qualtran.bloqs.bookkeeping import Allocate, Free
+
+from qka_bloqs.circuits.netlist import is_elementary, netlist
+from qka_bloqs.simulation.flat import elementary_operation
+from qka_bloqs.simulation.state import Array, State
+
+
+@lru_cache(maxsize=8192)
+def _gate_table(bloq: Bloq) -> tuple[NDArray[np.int64], Array] | None:
+    """Where Cirq's matrix for the gate sends each basis state, if it makes no superposition."""
+    matrix = cirq.unitary(elementary_operation(bloq))
+    targets = np.abs(matrix).argmax(axis=0)
+    phases = matrix[targets, np.arange(len(matrix))].astype(complex)
+    return (targets, phases) if np.count_nonzero(np.abs(matrix) > 1e-15) == len(matrix) else None
+
+
+@lru_cache(maxsize=8192)
+def is_reversible(bloq: Bloq) -> bool:
+    if is_elementary(bloq):
+        return isinstance(bloq, Allocate | Free) or _gate_table(bloq) is not None
+    return all(is_reversible(operation.bloq) for operation in netlist(bloq).operations)
+
+
+def _run(bloq: Bloq, bits: list[Any], leaving: int) -> tuple[list[Any], Any]:
+    """Each bit is an integer, or an array with one entry for each input."""
+    phase: Any = 1
+    if not is_elementary(bloq):
+        circuit = netlist(bloq)
+        values = dict(zip(circuit.inputs, bits, strict=True))
+        for callee, inputs, outputs in circuit.operations:
+            results, factor = _run(callee, [values.pop(wire) for wire in inputs], len(outputs))
+            values.update(zip(outputs, results, strict=True))
+            phase = phase * factor
+        return [values[wire] for wire in circuit.outputs], phase
+    bits = bits + [0] * (leaving - len(bits))
+    if not isinstance(bloq, Allocate | Free):
+        table = _gate_table(bloq)
+        assert table is not None
+        index = sum(bit << place for place, bit in enumerate(reversed(bits)))
+        target = table[0][index]
+        bits = [target >> place & 1 for place in reversed(range(len(bits)))]
+        phase = 1 if np.all(table[1] == 1) else table[1][index]
+    if any(np.any(bit) for bit in bits[leaving:]):
+        raise AssertionError(f"{bloq} gave back a dirty work qubit")
+    return bits[:leaving], phase
+
+
+class _Table(NamedTuple):
+    fixed: tuple[int | None, ...]
+    targets: NDArray[np.int64]
+    phases: Array
+
+
+@lru_cache(maxsize=2048)
+def _table(bloq: Bloq, fixed: tuple[int | None, ...]) -> _Table:
+    """The bloq's action when some of its qubits have fixed values; None marks a live one."""
+    count = fixed.count(None)
+    states = np.arange(2**count)
+    places = iter(reversed(range(count)))
+    bits, phases = _run(bloq, [states >> next(places) & 1 if value is None else value for value in fixed], len(fixed))
+    after = tuple(
+        int(np.max(bit)) if value is not None and np.min(bit) == np.max(bit) else None
+        for value, bit in zip(fixed, bits, strict=True)
+    )
+    targets = np.zeros_like(states)
+    for value, bit in zip(after, bits, strict=True):
+        if value is None:
+            targets = targets << 1 | bit
+    return _Table(after, targets, np.broadcast_to(np.asarray(phases, complex), states.shape))
+
+
+def apply_reversible(state: State, bloq: Bloq, qubits: Sequence[int]) -> None:
+    """Apply a reversible bloq that keeps its width."""
+    table = _table(bloq, tuple(state.known.get(qubit) for qubit in qubits))
+    before = [qubit for qubit in qubits if qubit not in state.known]
+    after = [qubit for qubit, value in zip(qubits, table.fixed, strict=True) if value is None]
+    state.permute(before, after, table.targets, table.phases)
+    state.known.update({qubit: value for qubit, value in zip(qubits, table.fixed, strict=True) if value is not None})

@@ -1,0 +1,1 @@
+"""KoopmanSystem to evolved state. One solver a package, behind `interface`."""

@@ -1,0 +1,56 @@
+"""Time 0, at which there is nothing to solve."""
+
+from __future__ import annotations
+
+import attrs
+import sympy
+
+from qka_bloqs.circuits.circuit import Preparation
+from qka_bloqs.circuits.queries import Query
+from qka_bloqs.circuits.states import UniformState
+from qka_bloqs.circuits.wires import Wires
+from qka_bloqs.circuits.wiring import Wiring
+from qka_bloqs.solvers.interface import Plan, Request
+from qka_bloqs.symbolic.chain import Chain
+from qka_bloqs.symbolic.exact import Size
+from qka_bloqs.system import KoopmanSystem
+
+
+@attrs.frozen(cache_hash=True)
+class Unevolved(Preparation):
+    """g(0), beside a uniform superposition of `outputs` times."""
+
+    initial: Query
+    outputs: int
+
+    @property
+    def system_bitsize(self) -> Size:
+        return (self.outputs - 1).bit_length() + self.initial.system_bitsize
+
+    @property
+    def ancilla_bitsize(self) -> Size:
+        return self.initial.ancilla_bitsize
+
+    def wire(self, c: Wiring, system: Wires, ancilla: Wires) -> None:
+        times, state = system.split((self.outputs - 1).bit_length(), ...)
+        if times:
+            c.add(UniformState(times.width, self.outputs), system=times)
+        c.add(self.initial, system=state, ancilla=ancilla)
+
+
+@attrs.frozen
+class _Instant:
+    outputs: int
+    clock_bits: int = 0
+
+    def bloq(self, system: KoopmanSystem) -> Preparation:
+        return Unevolved(Query("initial", system.initial), self.outputs)
+
+
+@attrs.frozen
+class InstantSolver:
+    def query_order(self, time: sympy.Expr, error: sympy.Expr) -> sympy.Expr:
+        return sympy.Integer(0)
+
+    def plan(self, system: KoopmanSystem, request: Request, chain: Chain) -> Plan:
+        return Plan(_Instant((request.steps or 0) + 1), sympy.Integer(1), {})

@@ -1,0 +1,67 @@
+"""What an algorithm asks of a solver, and what it gets back."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Protocol
+
+import attrs
+import sympy
+
+from qka_bloqs.circuits.circuit import Preparation
+from qka_bloqs.symbolic.chain import Chain
+from qka_bloqs.symbolic.exact import Real, Size
+from qka_bloqs.system import KoopmanSystem
+
+
+@attrs.frozen
+class Request:
+    """Evolve to `time`, within the angle `error`. With `steps`, give the history at s·time/steps.
+
+    The other fields are the chain's names for the system's figures: see `KoopmanSystem` and `NormBounds`.
+    """
+
+    time: Real
+    steps: int | None
+    error: Real
+    alpha: Real
+    initial_norm: Real
+    drive_norm: Real
+    peak_norm: Real
+    mean_norm: Real
+    output_norm: Real
+    output_high: Real
+
+
+class Evolution(Protocol):
+    """A solver's settings: integers and angles, with no error target left in them."""
+
+    @property
+    def clock_bits(self) -> Size:
+        """The qubits beside the output that stay in superposition, which set the cost of simulating it."""
+
+    def bloq(self, system: KoopmanSystem) -> Preparation:
+        """Prepares the state, or the history on registers (s, state), where its ancillas are 0."""
+
+
+@attrs.frozen
+class Plan:
+    """Settings that meet a request.
+
+    Attributes:
+        evolution: The settings.
+        amplitude: A lower bound on the amplitude with which their bloq succeeds.
+        budget: The errors by source. They add up to at most the error asked for.
+    """
+
+    evolution: Evolution
+    amplitude: Real
+    budget: Mapping[str, Real]
+
+
+class Solver(Protocol):
+    def plan(self, system: KoopmanSystem, request: Request, chain: Chain) -> Plan:
+        """Define the settings in `chain`."""
+
+    def query_order(self, time: sympy.Expr, error: sympy.Expr) -> sympy.Expr:
+        """The declared growth of generator queries, at fixed scale factor and norms."""

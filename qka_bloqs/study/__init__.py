@@ -1,0 +1,1 @@
+"""Read and validate a study; estimate, sweep or simulate it."""

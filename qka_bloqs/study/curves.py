@@ -1,0 +1,87 @@
+"""A sweep's formula between its points, and the points at which the decomposed circuit was counted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qka_bloqs import progress
+from qka_bloqs.costs.decomposed import MAX_UNROLLED_CALLS, counted, longest_decomposition
+from qka_bloqs.errors import QKAError, invalid
+from qka_bloqs.inputs.records import canonical
+from qka_bloqs.study.estimate import Estimate
+from qka_bloqs.study.sweep import Sweep
+
+MAX_CURVES = 8
+_CURVE_POINTS = 48
+_MARKS = 6
+_CONTINUOUS = ("time", "error", "task.time", "task.error")
+
+
+class Point(NamedTuple):
+    x: float
+    t_count: int
+    qubits: int
+
+
+class Curve(NamedTuple):
+    """`others` holds the values of the sweep's other keys."""
+
+    others: Mapping[str, Any]
+    formula: list[Point]
+    counted: list[Point]
+
+
+def _spread(items: Sequence[Any], most: int) -> list[Any]:
+    return [items[i] for i in sorted({round(i) for i in np.linspace(0, len(items) - 1, most)})] if items else []
+
+
+def _between(key: str, values: Sequence[float]) -> list[Any]:
+    low, high = min(values), max(values)
+    if canonical(key) == "size":
+        return _spread([2**bits for bits in range(math.ceil(math.log2(low)), int(high).bit_length())], _CURVE_POINTS)
+    if canonical(key) in _CONTINUOUS:
+        return (np.geomspace if low > 0 else np.linspace)(float(low), float(high), _CURVE_POINTS).tolist()
+    return []
+
+
+def _counted(x: float, estimate: Estimate) -> Point:
+    gates = counted(estimate.bloq)
+    run = gates.t + 4 * gates.toffoli + math.ceil(gates.rotations * estimate.parameters["t_per_rotation"])
+    return Point(x, math.ceil(run * estimate.repetitions), gates.qubits)
+
+
+def check_plottable(vary: Mapping[str, Sequence[Any]]) -> None:
+    (key, values), *others = vary.items()
+    if not all(isinstance(value, int | float) for value in values):
+        raise invalid(list(values), "must be numbers to go on a plot's axis; put a numeric key first", key)
+    if (count := math.prod(len(set(map(str, each))) for _, each in others)) > MAX_CURVES:
+        raise QKAError(f"The plot would have {count} curves, over the limit of {MAX_CURVES}; give the later keys fewer values.")
+
+
+def curves(sweep: Sweep) -> list[Curve]:
+    """One curve against the first key for each combination of the other keys."""
+    key = next(iter(sweep.points[0]))
+    check_plottable({name: [point[name] for point in sweep.points] for name in sweep.points[0]})
+    if not all(isinstance(estimate.total.t_count, int) for estimate in sweep):
+        raise QKAError("A study with symbols cannot be plotted; give its size, time and error as numbers.")
+    groups: dict[str, tuple[dict[str, Any], dict[float, Estimate]]] = {}
+    for point, estimate in zip(sweep.points, sweep, strict=True):
+        others = {name: value for name, value in point.items() if name != key}
+        groups.setdefault(repr(others), (others, {}))[1][point[key]] = estimate
+    result = []
+    for others, estimates in groups.values():
+        line = {x: Point(x, estimate.total.t_count, estimate.total.qubits) for x, estimate in estimates.items()}
+        for x in progress.track([x for x in _between(key, list(line)) if x not in line], "Evaluating the formula"):
+            try:
+                values = sweep.study.set(others | {key: x}).formula().evaluate()
+            except QKAError:  # as where the norm passes through zero
+                continue
+            line[x] = Point(x, values["total_t_count"], values["qubits"])
+        small = [x for x in sorted(estimates) if longest_decomposition(estimates[x].bloq) <= MAX_UNROLLED_CALLS]
+        marks = [_counted(x, estimates[x]) for x in progress.track(_spread(small, _MARKS), "Counting decomposed circuits")]
+        result.append(Curve(others, sorted(line.values()), marks))
+    return result

@@ -1,0 +1,69 @@
+"""A study's cost in closed form."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import attrs
+import sympy
+
+from qka_bloqs.errors import invalid
+from qka_bloqs.inputs.records import as_plain, suggest
+from qka_bloqs.study.design import Design
+from qka_bloqs.study.display import Displayed
+from qka_bloqs.study.estimate import SCHEMA
+from qka_bloqs.symbolic.chain import Quantity
+from qka_bloqs.symbolic.exact import Real, as_python
+from qka_bloqs.symbolic.growth import Growth
+
+_HEADLINES = ("total_t_count", "total_toffoli", "total_rotations", "generator_queries", "qubits")
+
+
+@attrs.frozen(repr=False)
+class Formula(Displayed):
+    """The counts as a chain of named SymPy expressions, each in terms of those before it.
+
+    Attributes:
+        study: The study as understood.
+    """
+
+    study: Mapping[str, Any]
+    _design: Design
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        """Each has a `name`, a `symbol`, its definition `expr` and a `meaning`. The variables come first."""
+        return tuple(sorted(self._design.chain, key=lambda quantity: not quantity.variable))
+
+    def evaluate(self, **variables: Real) -> dict[str, Real]:
+        """Every quantity by name, with any of the variables, such as `log_size`, `time` or `error`, set anew."""
+        known = [quantity.name for quantity in self.quantities if quantity.variable]
+        for name in variables.keys() - known:
+            raise invalid(variables[name], f"is not a variable of this formula; {suggest(name, known)}", name)
+        values = self._design.chain.values(variables)
+        return {quantity.name: as_python(values[quantity.symbol]) for quantity in self.quantities}
+
+    @cached_property
+    def leading_order(self) -> dict[str, sympy.Expr]:
+        """Θ of the main counts as sizes and time grow and the error shrinks, with the norm bounds held fixed."""
+        chain = self._design.chain
+        growth = Growth(chain, [chain["error"].symbol], {})
+        return {name: growth.order(chain[name].symbol) for name in _HEADLINES}
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `qka formula --format json` prints it."""
+        values = self.evaluate()
+        quantities = [
+            {
+                "name": quantity.name,
+                "symbol": str(quantity.symbol),
+                "expression": None if quantity.variable else str(quantity.expr),
+                "latex": None if quantity.variable else sympy.latex(quantity.expr),
+                "value": as_plain(values[quantity.name]),
+                "meaning": quantity.meaning,
+            }
+            for quantity in self.quantities
+        ]
+        return {"schema": SCHEMA, "study": self.study, "quantities": quantities, "leading_order": as_plain(self.leading_order)}

@@ -1,0 +1,27 @@
+"""How a study is to be done."""
+
+from __future__ import annotations
+
+import attrs
+
+from qka_bloqs.costs.synthesis import SYNTHESES
+from qka_bloqs.inputs.records import key, one_of
+
+
+@attrs.frozen(kw_only=True)
+class Method:
+    """The route, and choices that override it.
+
+    Args:
+        route: `paper` builds the algorithm as published, and `cheapest` the one with the lowest T count.
+        solver: `taylor`.
+        encoding: `sparse`.
+        amplification: `none` post-selects and repeats; `fixed-point` amplifies where that is cheaper.
+        rotations: The cost of a rotation: `mixed-fallback` or `ross-selinger`.
+    """
+
+    route: str = key(one_of("cheapest", "paper"), "cheapest")
+    solver: str | None = key(one_of("taylor"), None)
+    encoding: str | None = key(one_of("sparse"), None)
+    amplification: str | None = key(one_of("none", "fixed-point"), None)
+    rotations: str = key(one_of(*SYNTHESES), "mixed-fallback")

@@ -1,0 +1,116 @@
+"""From a study file, and the changes asked for, to checked records."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from qka_bloqs.algorithms.tasks import TASKS
+from qka_bloqs.errors import InputError, Problem, invalid
+from qka_bloqs.inputs.matrices import paths_relative_to
+from qka_bloqs.inputs.records import canonical, one_of, record, suggest, table
+from qka_bloqs.inputs.text import read_text
+from qka_bloqs.models import MODELS
+from qka_bloqs.study.catalogue import example
+from qka_bloqs.study.method import Method
+
+_TABLES = ("model", "task", "method")
+_SHORTHANDS = {"time": "task.time", "error": "task.error", "route": "method.route"}
+
+
+def load(source: str | Path) -> tuple[dict[str, Any], Path]:
+    """A study's tables, and the folder that its paths are relative to."""
+    path = Path(source)
+    try:
+        is_file = path.is_file() or (path.exists() and not path.is_dir())
+    except (OSError, ValueError):
+        is_file = False
+    try:
+        text = read_text(path) if is_file else example(str(source), "a file or a built-in example")
+        return tomllib.loads(text), path.parent
+    except (ValueError, RecursionError) as error:
+        if isinstance(error, InputError):
+            raise InputError(problem._replace(key="study") for problem in error.problems) from None
+        raise invalid(str(source), f"is not valid TOML: {error}. `qka examples kitaev-wire` shows the form", "study") from None
+
+
+def as_tables(value: Any) -> Any:
+    """A record as nested dictionaries and lists, with its values as they are."""
+    if attrs.has(type(value)):
+        return {name: as_tables(item) for name, item in attrs.asdict(value, recurse=False).items() if item is not None}
+    if isinstance(value, Mapping):
+        return {name: as_tables(item) for name, item in value.items()}
+    return [as_tables(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _assign(tables: dict[str, Any], path: str, value: Any) -> None:
+    steps = [canonical(step) for step in re.split(r"[.\[\]]+", _SHORTHANDS.get(canonical(path), path)) if step.strip()]
+    if len(steps) < 2 or steps[0] not in _TABLES:
+        raise invalid(value, "unknown key; use size, time, error or a dotted path such as model.boundary", path)
+    place: Any = tables
+    for depth, step in enumerate(steps, start=1):
+        where: Any = step
+        if isinstance(place, list):
+            if not re.fullmatch(r"[0-9]{1,9}", step) or int(step) >= len(place):
+                raise invalid(value, f"'{step}' is not a position in a list of {len(place)}; positions count from 0", path)
+            where = int(step)
+        elif isinstance(place, dict):
+            where = next((name for name in place if canonical(name) == step), step)
+            place.setdefault(where, {})
+        else:
+            raise invalid(value, f"'{steps[depth - 2]}' has no parts; set it whole", path)
+        if depth == len(steps):
+            place[where] = value
+        place = place[where]
+
+
+def _of_kind(kinds: Mapping[str, type], given: Any, inherited: set[str]) -> Any:
+    """Keys in `inherited` belong to a kind that was replaced, and go if the new kind has no use for them."""
+    keys = table(given)
+    if "kind" not in keys:
+        raise InputError([Problem("kind", f"is missing; add one of {', '.join(kinds)}")])
+    try:
+        cls = kinds[one_of(*kinds)(keys.pop("kind"))]
+    except InputError as error:
+        raise error.under("kind") from None
+    return record(cls, {name: item for name, item in keys.items() if name in attrs.fields_dict(cls) or name not in inherited})
+
+
+def structure(given: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> tuple[Any, Any, Method]:
+    """The model, task and method. All the problems found are raised together."""
+    problems: list[Problem] = []
+
+    def attempt(prefix: str, action: Callable[[], Any]) -> Any:
+        try:
+            return action()
+        except InputError as error:
+            problems.extend(error.under(prefix).problems)
+            return None
+
+    tables = table(as_tables(given))
+    replaced = isinstance(tables.get("task"), dict) and "task.kind" in map(canonical, changes)
+    inherited = set(map(canonical, tables["task"])) - {"kind"} if replaced else set()
+    inherited = {name for name in inherited if f"task.{name}" not in map(canonical, changes)}
+    sizes = [value for path, value in changes.items() if canonical(path) == "size"]
+    for path, value in changes.items():
+        if canonical(path) != "size":
+            attempt("", lambda: _assign(tables, path, value))
+    problems += [Problem(name, f"unknown table; {suggest(name, _TABLES)}") for name in tables if name not in _TABLES]
+    problems += [Problem(name, f"is missing; add a [{name}] table") for name in ("model", "task") if name not in tables]
+    model = task = None
+    if "model" in tables:
+        with paths_relative_to(folder):
+            model = attempt("model", lambda: _of_kind(MODELS, tables["model"], set()))
+    if model and sizes:
+        model = attempt("size", lambda: model.resized(sizes[-1]))
+    if "task" in tables:
+        task = attempt("task", lambda: _of_kind(TASKS, tables["task"], inherited))
+    method = attempt("method", lambda: record(Method, tables.get("method", {})))
+    if problems:
+        raise InputError(problems)
+    return model, task, method

@@ -1,0 +1,90 @@
+"""A study: a model, a task and a method."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from qka_bloqs.algorithms.tasks import TASKS, Task
+from qka_bloqs.errors import InputError, invalid
+from qka_bloqs.inputs.records import as_plain
+from qka_bloqs.models import Model
+from qka_bloqs.study import reading
+from qka_bloqs.study.design import design
+from qka_bloqs.study.estimate import Estimate, estimate_design
+from qka_bloqs.study.formula import Formula
+from qka_bloqs.study.method import Method
+from qka_bloqs.study.simulate import Simulation, simulate_estimate
+from qka_bloqs.study.sweep import Sweep, sweep
+
+
+@attrs.frozen
+class Study:
+    """A question about one system: what does this task cost by this method?"""
+
+    model: Model = attrs.field()
+    task: Task = attrs.field()
+    method: Method = attrs.field(factory=Method)
+
+    @model.validator
+    def _is_model(self, _: Any, value: Any) -> None:
+        if not hasattr(value, "system"):
+            raise invalid(value, "must be a model, such as qka.Lattice(...)", "model")
+
+    @task.validator
+    def _is_task(self, _: Any, value: Any) -> None:
+        if not isinstance(value, tuple(TASKS.values())):
+            raise invalid(value, "must be a task, such as qka.State(time=1, error=0.01)", "task")
+
+    @classmethod
+    def load(cls, source: str | Path, changes: Mapping[str, Any] | None = None) -> Study:
+        """From a TOML file or the name of a built-in example, with `changes` made as by `set`."""
+        tables, folder = reading.load(source)
+        return cls(*reading.structure(tables, changes or {}, folder))
+
+    @classmethod
+    def from_dict(cls, tables: Mapping[str, Any]) -> Study:
+        """From the tables of a study file, or the `study` of a saved result."""
+        return cls(*reading.structure(tables, {}, Path()))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The study as understood, with defaults filled in."""
+        return {
+            "model": {"kind": self.model.kind} | as_plain(self.model),
+            "task": {"kind": self.task.kind} | as_plain(self.task),
+            "method": as_plain(self.method),
+        }
+
+    def set(self, changes: Mapping[str, Any]) -> Study:
+        """A copy with new values. A key is a dotted path, or `size`, `time`, `error` or `route`."""
+        tables = {
+            name: ({"kind": part.kind} if hasattr(part, "kind") else {}) | reading.as_tables(part)
+            for name, part in attrs.asdict(self, recurse=False).items()
+        }
+        return Study(*reading.structure(tables, changes, Path()))
+
+    def estimate(self) -> Estimate:
+        return estimate_design(design(self.model, self.task, self.method), self.task, self.to_dict())
+
+    def formula(self) -> Formula:
+        return Formula(self.to_dict(), design(self.model, self.task, self.method))
+
+    def sweep(self, vary: Mapping[str, Iterable[Any]]) -> Sweep:
+        """One estimate for each combination of the values of the keys in `vary`."""
+        return sweep(self, vary)
+
+    def simulate(self) -> Simulation:
+        """Run the costed circuit in Cirq, with exact rotations."""
+        return simulate_estimate(self.estimate(), self.model, self.task)
+
+
+def estimate(model: Model, task: Task, **method: Any) -> Estimate:
+    """The cost of `task` on `model`. The keywords are those of `Method`, such as `route="paper"`."""
+    try:
+        chosen = reading.record(Method, method)
+    except InputError as error:
+        raise error.under("method") from None
+    return Study(model, task, chosen).estimate()

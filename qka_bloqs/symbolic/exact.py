@@ -1,0 +1,127 @@
+"""Exact evaluation: integers and fractions stay exact, and the rest has 150 digits."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import reduce
+from typing import Any, TypeAlias
+
+import mpmath
+import sympy
+
+#: A whole number, or a SymPy expression that stands for one.
+Size: TypeAlias = Any
+#: A real number, or a SymPy expression that stands for one.
+Real: TypeAlias = Any
+
+mp = mpmath.mp.clone()
+mp.dps = 150
+# log(8)/log(2) must round to 3 from either side.
+_SNAP = mp.mpf(10) ** -135
+
+
+def is_symbolic(value: object) -> bool:
+    return isinstance(value, sympy.Basic) and bool(value.free_symbols)
+
+
+def as_expr(value: Real) -> sympy.Expr:
+    """A float becomes the decimal that it prints as, so that 0.1 × 10 is exactly 1."""
+    if isinstance(value, float):
+        return sympy.Rational(repr(float(value)))
+    if isinstance(value, mp.mpf):
+        return sympy.Float(value, 30)
+    return sympy.sympify(value, strict=True)
+
+
+def as_python(value: Real) -> Real:
+    """An `int` or a `float`, unless the value is symbolic."""
+    if is_symbolic(value):
+        return value
+    return int(value) if isinstance(value, int | sympy.Integer) else float(value)
+
+
+def rounded(value: float, *, up: bool, digits: int = 4) -> float:
+    """Rounded outward to a few digits: still a bound, and the same on every machine."""
+    if value == 0:
+        return 0.0
+    unit = Fraction(10) ** (math.floor(math.log10(abs(value))) - digits + 1)
+    units = Fraction(f"{value:.13g}") / unit
+    return float((math.ceil(units) if up else math.floor(units)) * unit)
+
+
+def log2_ceiling(value: Size) -> Size:
+    """The bits that index `value` items."""
+    if is_symbolic(value):
+        return sympy.ceiling(sympy.log(value, 2))
+    return (int(value) - 1).bit_length()
+
+
+def at_least(value: Real, floor: Real) -> sympy.Expr:
+    """The maximum, left unevaluated: SymPy's own is slow to give up on symbols."""
+    return sympy.Max(value, floor, evaluate=False)
+
+
+def at_most(value: Real, cap: Real) -> sympy.Expr:
+    return sympy.Min(value, cap, evaluate=False)
+
+
+def _inexact(value: Any) -> Any:
+    return mp.mpf(value.numerator) / value.denominator if isinstance(value, Fraction) else mp.mpf(value)
+
+
+def _alike(args: list[Any]) -> list[Any]:
+    return args if all(isinstance(x, int | Fraction) for x in args) else [_inexact(x) for x in args]
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if isinstance(base, int | Fraction) and isinstance(exponent, int):
+        return Fraction(base) ** exponent
+    return mp.power(_inexact(base), _inexact(exponent))
+
+
+def _whole(exact: Callable[[Any], int], inexact: Callable[[Any], Any]) -> Callable[[Any], int]:
+    def whole(value: Any) -> int:
+        if isinstance(value, int | Fraction):
+            return exact(value)
+        nearest = mp.nint(value)
+        return int(nearest if abs(value - nearest) < _SNAP * abs(nearest) else inexact(value))
+
+    return whole
+
+
+def _transcendental(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda value: function(_inexact(value))
+
+
+_OPERATIONS: dict[Any, Callable[..., Any]] = {
+    sympy.Add: lambda *args: reduce(operator.add, _alike(list(args))),
+    sympy.Mul: lambda *args: reduce(operator.mul, _alike(list(args))),
+    sympy.Max: lambda *args: max(args, key=_inexact),
+    sympy.Min: lambda *args: min(args, key=_inexact),
+    sympy.Pow: _power,
+    sympy.ceiling: _whole(math.ceil, mp.ceil),
+    sympy.floor: _whole(math.floor, mp.floor),
+    sympy.LambertW: _transcendental(mp.lambertw),
+    **{
+        getattr(sympy, name): _transcendental(getattr(mp, name))
+        for name in ("log", "exp", "sin", "cos", "tan", "asin", "atan", "sinh", "tanh", "atanh", "acosh", "erfc")
+    },
+}
+
+
+def evaluate(expr: Any, values: Mapping[sympy.Symbol, Any]) -> Any:
+    """The value of `expr`: an `int`, a `Fraction` or a 150-digit float."""
+    if not isinstance(expr, sympy.Basic):
+        expr = as_expr(expr)
+    if expr.is_Symbol:
+        return values[expr]
+    if expr.is_Rational:
+        result = Fraction(expr.p, expr.q)
+    elif expr.func in _OPERATIONS:
+        result = _OPERATIONS[expr.func](*(evaluate(arg, values) for arg in expr.args))
+    else:
+        result = mp.mpf(sympy.N(expr, mp.dps))
+    return result.numerator if isinstance(result, Fraction) and result.denominator == 1 else result

@@ -1,0 +1,114 @@
+"""All that an algorithm may know of a model."""
+
+from __future__ import annotations
+
+from typing import Literal, NamedTuple, Protocol
+
+import attrs
+from qualtran import Bloq
+from qualtran.bloqs.block_encoding import BlockEncoding
+
+from qka_bloqs.circuits.queries import Query
+from qka_bloqs.errors import HypothesisError, invalid
+from qka_bloqs.symbolic.exact import Real, Size
+
+Status = Literal["proved", "computed", "assumed"]
+
+
+@attrs.frozen
+class Assumption:
+    """A fact that the estimate rests on, and how it is known."""
+
+    claim: str
+    status: Status
+
+
+class NormBounds(NamedTuple):
+    """Bounds on ‖g(τ)‖ over 0 ≤ τ ≤ t, in the unit of `KoopmanSystem.initial_norm`.
+
+    Attributes:
+        peak: An upper bound on its maximum.
+        mean: An upper bound on its root mean square.
+        output: A lower bound on its root mean square over the output times.
+        output_high: An upper bound on the same.
+        source: How the bounds are known.
+    """
+
+    peak: float
+    mean: float
+    output: float
+    output_high: float
+    source: Assumption
+
+
+class Trajectory(Protocol):
+    """What a model knows of the size of its solution."""
+
+    @property
+    def sizes(self) -> tuple[Size, ...]:
+        """The sizes, perhaps symbolic, that the bounds depend on."""
+
+    def bounds(self, sizes: tuple[int, ...], time: float, steps: int | None) -> NormBounds:
+        """The output times are `time` alone, or with `steps` all of s·time/steps."""
+
+
+@attrs.frozen
+class NormRange:
+    """The assumption that low ≤ ‖g(τ)‖ ≤ high at all times."""
+
+    low: float
+    high: float
+    of: str = "‖g(τ)‖"
+
+    @property
+    def sizes(self) -> tuple[Size, ...]:
+        return ()
+
+    def bounds(self, sizes: tuple[int, ...], time: float, steps: int | None) -> NormBounds:
+        claim = Assumption(f"{self.low:g} ≤ {self.of} ≤ {self.high:g} up to the final time", "assumed")
+        return NormBounds(self.high, self.high, self.low, self.high, claim)
+
+
+@attrs.frozen(kw_only=True, cache_hash=True)
+class KoopmanSystem:
+    """The closed equation ġ = Kg + b for a set of observables g (the paper's equation 3).
+
+    A preparation takes |0⟩ exactly to its state. A register of its named `ancilla` must return to 0.
+
+    Attributes:
+        generator: A block-encoding of K, flagged by its ancillas being 0.
+        initial: Prepares g(0)/‖g(0)‖; None if g(0) = 0.
+        initial_norm: ‖g(0)‖, in a unit of the model's choice.
+        drive: Prepares b/‖b‖; None if b = 0.
+        drive_norm: ‖b‖, in the same unit.
+        log_norm: An upper bound on the largest eigenvalue of (K + K†)/2.
+        trajectory: Bounds on ‖g(τ)‖, in the same unit.
+        assumptions: How the figures above are known.
+    """
+
+    generator: BlockEncoding
+    initial: Bloq | None
+    initial_norm: Real = 1
+    drive: Bloq | None = None
+    drive_norm: Real = 0
+    log_norm: Real
+    trajectory: Trajectory
+    assumptions: tuple[Assumption, ...] = ()
+
+    def __attrs_post_init__(self) -> None:
+        if self.initial is None and self.drive is None:
+            raise HypothesisError(
+                "The initial state and the drive are both zero, so the solution is zero and has no normalised state; "
+                "change the initial state or add a drive."
+            )
+        if self.generator.epsilon != 0:
+            raise invalid(self.generator.epsilon, "only exact block-encodings are costed; give one with epsilon 0", "generator.epsilon")
+        for role, bloq, norm in (("initial", self.initial, self.initial_norm), ("drive", self.drive, self.drive_norm)):
+            if (bloq is None) != (norm == 0):
+                raise invalid(norm, f"must be 0 exactly when `{role}` is None", f"{role}_norm")
+            if bloq is not None and (bits := Query("initial", bloq).system_bitsize) != self.bits:
+                raise invalid(bits, f"qubits do not match the generator's {self.bits}; use the same width", role)
+
+    @property
+    def bits(self) -> Size:
+        return self.generator.system_bitsize
