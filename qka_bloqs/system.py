@@ -102,7 +102,11 @@ class KoopmanSystem:
                 "change the initial state or add a drive."
             )
         if self.generator.epsilon != 0:
-            raise invalid(self.generator.epsilon, "only exact block-encodings are costed; give one with epsilon 0", "generator.epsilon")
+            raise invalid(
+                self.generator.epsilon,
+                "only exact block-encodings are costed; give one with epsilon 0",
+                "generator.epsilon",
+            )
         for role, bloq, norm in (("initial", self.initial, self.initial_norm), ("drive", self.drive, self.drive_norm)):
             if (bloq is None) != (norm == 0):
                 raise invalid(norm, f"must be 0 exactly when `{role}` is None", f"{role}_norm")

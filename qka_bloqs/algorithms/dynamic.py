@@ -96,8 +96,9 @@ def _request(system: KoopmanSystem, task: Task, error: Real, chain: Chain) -> Re
         def compute(*args: Any) -> float:
             if max(system.log_norm, 0) * args[-1] > MAX_GROWTH_EXPONENT:
                 raise HypothesisError(
-                    f"The log-norm {system.log_norm:g} allows growth by e^{system.log_norm * args[-1]:.3g} at time {args[-1]:g}, over the "
-                    f"limit of e^{MAX_GROWTH_EXPONENT}; shorten task.time or give a smaller log-norm."
+                    f"The log-norm {system.log_norm:g} allows growth by e^{system.log_norm * args[-1]:.3g} at time "
+                    f"{args[-1]:g}, over the limit of e^{MAX_GROWTH_EXPONENT}; shorten task.time or give a smaller "
+                    "log-norm."
                 )
             return getattr(system.trajectory.bounds(args[:-1], args[-1], task.steps), field)
 
@@ -108,8 +109,12 @@ def _request(system: KoopmanSystem, task: Task, error: Real, chain: Chain) -> Re
         time=time,
         steps=task.steps,
         error=error,
-        alpha=chain.define("alpha", "alpha", alpha if is_symbolic(alpha) else float(f"{alpha:.15g}"), "scale factor of the generator"),
-        initial_norm=chain.define("initial_norm", "g_0", system.initial_norm, "‖g(0)‖") if system.initial else as_expr(0),
+        alpha=chain.define(
+            "alpha", "alpha", alpha if is_symbolic(alpha) else float(f"{alpha:.15g}"), "scale factor of the generator"
+        ),
+        initial_norm=chain.define("initial_norm", "g_0", system.initial_norm, "‖g(0)‖")
+        if system.initial
+        else as_expr(0),
         drive_norm=chain.define("drive_norm", "b", system.drive_norm, "‖b‖") if system.drive else as_expr(0),
         peak_norm=bound("peak", "g_max", "bound on ‖g‖ up to time t"),
         mean_norm=bound("mean", "g_rms", "bound on its root mean square"),
@@ -132,6 +137,12 @@ def plan_dynamic(system: KoopmanSystem, task: Task, solver: Solver, amplify: boo
     # Lu = 1.09. The offset puts the steps at the points where the next odd L starts to pay.
     angle = sympy.atanh(plan.amplitude)
     rounds = chain.define(
-        "amplification_rounds", "k", sympy.floor(as_expr(0.545) / angle + as_expr(0.1)), "rounds of amplitude amplification", "natural"
+        "amplification_rounds",
+        "k",
+        sympy.floor(as_expr(0.545) / angle + as_expr(0.1)),
+        "rounds of amplitude amplification",
+        "natural",
     )
-    return Run(DynamicQKA(system, plan.evolution, rounds, plan.amplitude), sympy.tanh((2 * rounds + 1) * angle) ** 2, budget)
+    return Run(
+        DynamicQKA(system, plan.evolution, rounds, plan.amplitude), sympy.tanh((2 * rounds + 1) * angle) ** 2, budget
+    )

@@ -72,7 +72,11 @@ class PhaseOffState(Circuit):
         return _PART
 
     def registers(self) -> dict[str, Size]:
-        return {"system": 1 + self.state.system_bitsize, "spare": self.state.ancilla_bitsize, "ancilla": self.ancilla_bits}
+        return {
+            "system": 1 + self.state.system_bitsize,
+            "spare": self.state.ancilla_bitsize,
+            "ancilla": self.ancilla_bits,
+        }
 
     def wire(self, c: Wiring, system: Wires, spare: Wires, ancilla: Wires) -> None:
         extra, rest = system.split(1, ...)
@@ -104,7 +108,8 @@ class KernelSearch(Circuit):
         c.add(self.extended, system=system, ancilla=ancilla)
         for index in c.loop(self.rounds):
             left, right = (
-                c.lazy(lambda: fixed_point_phases(index, self.rounds, 1 / self.condition_number)[side]) for side in (0, 1)
+                c.lazy(lambda: fixed_point_phases(index, self.rounds, 1 / self.condition_number)[side])
+                for side in (0, 1)
             )
             c.add(PhaseOffState(self.state, ancilla.width, left), system=system, spare=spare, ancilla=ancilla)
             c.within(self.extended.adjoint(), system=system, ancilla=ancilla)
@@ -147,5 +152,7 @@ class KernelReflection(Preparation):
         c.x(extra)
         c.add(self.state, system=system, ancilla=spare)
         wires = {"system": extra + system, "spare": spare, "ancilla": inner}
-        c.within(KernelSearch(Extended(self.matrix, self.guess), self.state, self.condition_number, self.rounds), **wires)
+        c.within(
+            KernelSearch(Extended(self.matrix, self.guess), self.state, self.condition_number, self.rounds), **wires
+        )
         c.add(PhaseOffState(self.state, inner.width), **wires)

@@ -107,7 +107,9 @@ class _Board:
         self._held: dict[int, tuple[Any, tuple[int, ...], Any]] = {}
 
     def put(self, register: Register, ids: tuple[int, ...], soquets: Any) -> None:
-        for part, soquet in zip(_chunks(ids, register.bitsize), soquets.flat if register.shape else [soquets], strict=True):
+        for part, soquet in zip(
+            _chunks(ids, register.bitsize), soquets.flat if register.shape else [soquets], strict=True
+        ):
             self._held.update(dict.fromkeys(part, (soquet, part, register.dtype)))
 
     def take(self, register: Register, ids: tuple[int, ...]) -> Any:

@@ -23,10 +23,18 @@ Neighbour = tuple[int, tuple[int, ...]]
 
 @lru_cache(maxsize=64)
 def slots(matrix: BandedMatrix) -> tuple[dict[Neighbour, int], ...]:
-    """For each row of a cell, the slot of each (column, offset) that it has anywhere on the grid."""
+    """For each row of a cell, the slot of each (column, offset) that it has anywhere on the grid.
+
+    A short row is filled up with positions where it is zero, so that its slots too reach distinct columns.
+    """
     rows: tuple[dict[Neighbour, int], ...] = tuple({} for _ in range(matrix.rows))
     for band in matrix.bands:
         rows[band.row].setdefault((band.column, band.offset), len(rows[band.row]))
+    fullest = max(rows, key=len)
+    for row in rows:
+        for neighbour in fullest:
+            if 0 < len(row) < len(fullest):
+                row.setdefault(neighbour, len(row))
     return rows
 
 
@@ -38,7 +46,7 @@ def sparsity(matrix: BandedMatrix) -> int:
 class IndexOracle(Circuit):
     """|row, slot, 0⟩ → |row, 0, column⟩, for the column of that slot: the paper's O_I and O_J.
 
-    It is a permutation, so the spare slots of a short row can never land on a true neighbour.
+    It is a permutation of all its basis states, whatever the rows' lengths.
     """
 
     axes: tuple[Axis, ...]
@@ -132,7 +140,15 @@ def _value_table(oracle: ValueOracle) -> tuple[tuple[complex, ...], list[tuple[i
     matrix = oracle.matrix
     scale, slot_bits = matrix.largest_entry, index_bits(sparsity(matrix))
     key_bits = index_bits(matrix.rows) + slot_bits
-    edges = sorted({(i, edge) for band in matrix.bands for i, span in enumerate(band.box) for edge in span if 0 < edge < matrix.sides[i]})
+    edges = sorted(
+        {
+            (i, edge)
+            for band in matrix.bands
+            for i, span in enumerate(band.box)
+            for edge in span
+            if 0 < edge < matrix.sides[i]
+        }
+    )
     values: dict[complex, int] = {}
     exact: list[complex] = []
 
@@ -151,12 +167,22 @@ def _value_table(oracle: ValueOracle) -> tuple[tuple[complex, ...], list[tuple[i
 
     code(1)
     cases = [
-        (band.row << slot_bits | slots(matrix)[band.row][band.column, band.offset], inside(band.box), code(band.value / scale))
+        (
+            band.row << slot_bits | slots(matrix)[band.row][band.column, band.offset],
+            inside(band.box),
+            code(band.value / scale),
+        )
         for band in matrix.bands
     ]
     everywhere = {key: data for key, region, data in cases if not region}
-    keys = [local << slot_bits | number for local in range(2 ** index_bits(matrix.rows)) for number in range(sparsity(matrix))]
+    keys = [
+        local << slot_bits | number
+        for local in range(2 ** index_bits(matrix.rows))
+        for number in range(sparsity(matrix))
+    ]
     table = {key: everywhere[key] if key in everywhere else code(0) for key in keys}
-    rules = promised(table) + tuple((exactly(key, key_bits) + region, data ^ code(0)) for key, region, data in cases if region)
+    rules = promised(table) + tuple(
+        (exactly(key, key_bits) + region, data ^ code(0)) for key, region, data in cases if region
+    )
     signed = int(any(data & 1 for *_, data in cases))
     return tuple(exact), edges, signed, tuple((pattern, data >> (1 - signed)) for pattern, data in rules)

@@ -50,7 +50,9 @@ class InvariantVector(_Vectorized):
         cell, local = row.split(..., index_bits(self.matrix.rows))
         amplitudes = [0.0] * 2 ** (local.width + ancilla.width)
         for band in self.matrix.bands:
-            amplitudes[band.row << ancilla.width | slots(self.matrix)[band.row][band.column, band.offset]] = band.value.real
+            amplitudes[band.row << ancilla.width | slots(self.matrix)[band.row][band.column, band.offset]] = (
+                band.value.real
+            )
         load_real_state(c, RealState(tuple(amplitudes)), local + ancilla)
         c.h(cell)
         c.add(IndexOracle(self.axes, self.matrix), row=row, slot=ancilla, column=column)

@@ -15,7 +15,19 @@ from typing import Any
 
 import sympy
 from qualtran import Bloq
-from qualtran.bloqs.basic_gates import CNOT, CZ, GlobalPhase, Hadamard, SGate, TGate, Toffoli, TwoBitCSwap, TwoBitSwap, XGate, ZGate
+from qualtran.bloqs.basic_gates import (
+    CNOT,
+    CZ,
+    GlobalPhase,
+    Hadamard,
+    SGate,
+    TGate,
+    Toffoli,
+    TwoBitCSwap,
+    TwoBitSwap,
+    XGate,
+    ZGate,
+)
 from qualtran.bloqs.mcmt import And
 
 from qka_bloqs.circuits.program import Borrow, Call, Loop, Step, inverse

@@ -113,7 +113,9 @@ class BandedMatrix:
         return self + other * -1
 
     def __mul__(self, factor: complex) -> BandedMatrix:
-        return attrs.evolve(self, bands=tuple(band._replace(value=band.value * factor) for band in self.bands if factor))
+        return attrs.evolve(
+            self, bands=tuple(band._replace(value=band.value * factor) for band in self.bands if factor)
+        )
 
     def conjugate(self) -> BandedMatrix:
         return attrs.evolve(self, bands=tuple(band._replace(value=band.value.conjugate()) for band in self.bands))

@@ -75,7 +75,9 @@ class Sampling:
 
     @property
     def times(self) -> Vector:
-        widths = [1.0] * 2 * _PER_OCTAVE + [2.0 ** (octave + 1) for octave in range(self._octaves) for _ in range(_PER_OCTAVE)]
+        widths = [1.0] * 2 * _PER_OCTAVE + [
+            2.0 ** (octave + 1) for octave in range(self._octaves) for _ in range(_PER_OCTAVE)
+        ]
         return np.cumsum([0.0, *widths]) * (self.time / sum(widths))
 
     @property

@@ -84,7 +84,9 @@ def _version(wanted: bool) -> None:
 
 @app.callback()
 def _root(
-    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
 ) -> None:
     """Fault-tolerant resource estimates for Quantum Koopman Algorithms.
 
@@ -94,7 +96,9 @@ def _root(
 
 @app.command()
 def examples(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Print this example's file, to start from.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="Print this example's file, to start from.")
+    ] = None,
     route: RouteOption = None,
     settings: SetOption = None,
     format: FormatOption = Format.table,
@@ -153,9 +157,13 @@ def sweep(
     study: StudyArgument,
     vary: Annotated[
         list[str],
-        typer.Option(metavar="KEY=VALUES", help="A list or a range: size=2^10,2^20 or size=2^4..2^60 or time=1..100:9."),
+        typer.Option(
+            metavar="KEY=VALUES", help="A list or a range: size=2^10,2^20 or size=2^4..2^60 or time=1..100:9."
+        ),
     ],
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Plot against the first key, as SVG, PDF or PNG.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Plot against the first key, as SVG, PDF or PNG.")
+    ] = None,
     route: RouteOption = None,
     settings: SetOption = None,
     format: FormatOption = Format.table,

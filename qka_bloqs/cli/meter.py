@@ -25,7 +25,12 @@ class Meter:
         if time.monotonic() >= self._due:
             self._due = time.monotonic() + (0.1 if self._terminal else 5)
             line = ", ".join(list(self._tasks.values())[:2])
-            print(f"\r\033[K{line}" if self._terminal else line, end="" if self._terminal else "\n", file=sys.stderr, flush=True)
+            print(
+                f"\r\033[K{line}" if self._terminal else line,
+                end="" if self._terminal else "\n",
+                file=sys.stderr,
+                flush=True,
+            )
             self._drawn = self._terminal
 
     def clear(self) -> None:

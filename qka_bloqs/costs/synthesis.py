@@ -31,7 +31,9 @@ class Synthesis:
     @property
     def assumption(self) -> Assumption:
         formula = f"{self.slope:g}·log₂(1/δ)" + (f" + {self.intercept:g}" if self.intercept else "")
-        return Assumption(f"a rotation to accuracy δ costs {formula} T gates ({self.source}), and a Toffoli costs 4", "assumed")
+        return Assumption(
+            f"a rotation to accuracy δ costs {formula} T gates ({self.source}), and a Toffoli costs 4", "assumed"
+        )
 
 
 SYNTHESES = {

@@ -42,7 +42,9 @@ def _name_subroutines(bloq: Bloq, chain: Chain) -> Gates:
             if count not in forms:
                 label = f"{circuit.letter}{len(forms) + 1 if forms else ''}"
                 what = f"{noun} in one {_SUBROUTINES.get(str(circuit.letter), circuit.letter)}"
-                forms[count] = chain.define(f"{field}_in_{label}", f"{letter}_{label}", _collected(count), what, "natural")
+                forms[count] = chain.define(
+                    f"{field}_in_{label}", f"{letter}_{label}", _collected(count), what, "natural"
+                )
             symbols[field] = forms[count]
         return gates._replace(**symbols)
 
@@ -69,11 +71,18 @@ def define_totals(bloq: Bloq, probability: Real, synthesis: Synthesis, error: Re
     define("qubits", "W", qubits(bloq), "logical qubits", "count")
     ideal = define("success_probability", "P", probability, "bound on the chance that a run succeeds")
     accuracy = define(
-        "rotation_accuracy", "delta", synthesis.allowance(error, ideal) / at_least(run["rotations"], 1), "accuracy of each rotation"
+        "rotation_accuracy",
+        "delta",
+        synthesis.allowance(error, ideal) / at_least(run["rotations"], 1),
+        "accuracy of each rotation",
     )
     each = define("t_per_rotation", "c", synthesis.cost(accuracy), "T gates for each rotation")
     run["t_count"] = define(
-        "t_count", "T_run", run["t"] + 4 * run["toffoli"] + sympy.ceiling(each * run["rotations"]), "T count of one run", "natural"
+        "t_count",
+        "T_run",
+        run["t"] + 4 * run["toffoli"] + sympy.ceiling(each * run["rotations"]),
+        "T count of one run",
+        "natural",
     )
     # Synthesis can lower the chance of success by at most the fraction `error`.
     runs = 1 if probability == 1 else 1 / (ideal * (1 - error))

@@ -102,7 +102,9 @@ def _is_number(cell: str) -> bool:
 
 
 def _csv(path: Path) -> list[list[str]]:
-    lines = [line for line in read_text(path).splitlines() if line.strip(' \t,;"') and not line.startswith(("#", "sep="))]
+    lines = [
+        line for line in read_text(path).splitlines() if line.strip(' \t,;"') and not line.startswith(("#", "sep="))
+    ]
     delimiter = next((mark for mark in ";\t|" if lines and mark in lines[-1].strip()), ",")
     rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)]
     if delimiter != ",":

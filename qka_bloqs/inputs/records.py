@@ -8,7 +8,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import attrs
 import cattrs
@@ -37,7 +37,7 @@ def key(read: Reader, default: Any = attrs.NOTHING) -> Any:
     def convert(value: object, field: Any) -> Any:
         return _named(reader, field.name, value)
 
-    converter = attrs.Converter(convert, takes_field=True)  # type: ignore[call-overload]
+    converter = attrs.Converter(convert, takes_field=True)
     return attrs.field(default=default, converter=converter, metadata={"read": reader})
 
 
@@ -80,7 +80,7 @@ def record(cls: type[T], value: object) -> T:
         return value
     given = table(value)
     try:
-        return _structurer(cls)(given, cls)
+        return _structurer(cast(type, cls))(given, cls)
     except cattrs.ClassValidationError as group:
         problems: list[Problem] = []
         for error in group.exceptions:
@@ -107,7 +107,8 @@ def list_of(read: Reader) -> Reader:
             value = value.tolist()
         if not isinstance(value, list | tuple):
             raise invalid(value, "must be a list; put it in square brackets")
-        items, problems = [], []
+        items = []
+        problems: list[Problem] = []
         for index, item in enumerate(value):
             try:
                 items.append(_named(read, f"[{index}]", item))

@@ -56,32 +56,46 @@ class Oracle:
     kind: ClassVar[str] = "oracle"
 
     qubits: Size = key(numbers.or_symbol(_width, "n"))
-    alpha: float = key(numbers.checked(numbers.real, lambda x: 1e-30 <= x <= 1e30, "must be above 0, from 1e-30 to 1e30"))
+    alpha: float = key(
+        numbers.checked(numbers.real, lambda x: 1e-30 <= x <= 1e30, "must be above 0, from 1e-30 to 1e30")
+    )
     log_norm: float = key(numbers.real)
     norm: tuple[float, float] | None = key(norm_range, None)
     normal: bool = key(boolean, False)
     gap: float | None = key(numbers.positive_real, None)
-    oscillatory_weight: float | None = key(numbers.checked(numbers.real, lambda x: 0 <= x <= 1, "must be from 0 to 1"), None)
+    oscillatory_weight: float | None = key(
+        numbers.checked(numbers.real, lambda x: 0 <= x <= 1, "must be from 0 to 1"), None
+    )
     ancillas: int = key(_width, 1)
     query_cost: QueryCost | None = key(record_of(QueryCost), None)
 
     def __attrs_post_init__(self) -> None:
         problems = []
         if abs(self.log_norm) > self.alpha:
-            problems.append(Problem("log_norm", f"cannot exceed alpha = {self.alpha:g} in size; correct one of them", self.log_norm))
+            problems.append(
+                Problem("log_norm", f"cannot exceed alpha = {self.alpha:g} in size; correct one of them", self.log_norm)
+            )
         if self.norm and not self.norm[0] <= 1 <= self.norm[1]:
-            problems.append(Problem("norm", "bounds ‖g(τ)‖/‖g(0)‖, which starts at 1; make the range include 1", list(self.norm)))
+            problems.append(
+                Problem("norm", "bounds ‖g(τ)‖/‖g(0)‖, which starts at 1; make the range include 1", list(self.norm))
+            )
         if problems:
             raise InputError(problems)
 
     def resized(self, size: object) -> Oracle:
         dimension = numbers.side(size) if is_symbolic(size) else numbers.positive_integer(size)
-        bits = sympy.expand_log(sympy.log(dimension, 2), force=True) if is_symbolic(size) else max(1, log2_ceiling(dimension))
+        bits = (
+            sympy.expand_log(sympy.log(dimension, 2), force=True)
+            if is_symbolic(size)
+            else max(1, log2_ceiling(dimension))
+        )
         return attrs.evolve(self, qubits=bits)
 
     def system(self, chain: Chain) -> KoopmanSystem:
         if self.norm is None:
-            raise InputError([Problem("model.norm", "is missing; add bounds on ‖g(τ)‖/‖g(0)‖, such as norm = [0.5, 1.0]")])
+            raise InputError(
+                [Problem("model.norm", "is missing; add bounds on ‖g(τ)‖/‖g(0)‖, such as norm = [0.5, 1.0]")]
+            )
         bits = chain.variable("log_size", "n", self.qubits, "log₂ of the dimension", "count", least=1)
         cost = self.query_cost or QueryCost()
         gates = GateCounts(toffoli=cost.toffoli, t=cost.t, rotation=cost.rotations, clifford=cost.cliffords)
@@ -92,11 +106,16 @@ class Oracle:
             log_norm=self.log_norm,
             trajectory=NormRange(*self.norm, of="‖g(τ)‖/‖g(0)‖"),
             assumptions=(
-                Assumption(f"U_K encodes K exactly, with scale factor {self.alpha:g} and {self.ancillas} ancilla(s)", "assumed"),
+                Assumption(
+                    f"U_K encodes K exactly, with scale factor {self.alpha:g} and {self.ancillas} ancilla(s)", "assumed"
+                ),
                 Assumption(f"the log-norm of K is at most {self.log_norm:g}", "assumed"),
                 Assumption(f"the gates and work qubits inside {left_out} are not in the counts", "assumed"),
             ),
         )
 
     def answer(self, time: float, steps: int) -> Answer:
-        raise QKAError("An oracle model is a black box, so it can be costed but not simulated; simulate a lattice or majorana model.")
+        raise QKAError(
+            "An oracle model is a black box, so it can be costed but not simulated; simulate a lattice or majorana "
+            "model."
+        )

@@ -30,13 +30,20 @@ def render(result: Estimate | Formula | Simulation | Sweep, format: str) -> str:
     except InputError as error:
         raise error.under("format") from None
     if format == "json":
-        return json.dumps(result.to_list() if isinstance(result, Sweep) else result.to_dict(), indent=2, allow_nan=False) + "\n"
+        return (
+            json.dumps(result.to_list() if isinstance(result, Sweep) else result.to_dict(), indent=2, allow_nan=False)
+            + "\n"
+        )
     if isinstance(result, Formula):
         if format == "csv":
             return tables.as_csv(formulas.formula_table(result))
-        return {"table": formulas.formula_text, "markdown": formulas.formula_markdown, "latex": formulas.formula_latex}[format](result)
+        return {"table": formulas.formula_text, "markdown": formulas.formula_markdown, "latex": formulas.formula_latex}[
+            format
+        ](result)
     if format == "csv":
-        return tables.as_csv(results.sweep_table(result, for_people=False) if isinstance(result, Sweep) else results.key_values(result))
+        return tables.as_csv(
+            results.sweep_table(result, for_people=False) if isinstance(result, Sweep) else results.key_values(result)
+        )
     if isinstance(result, Sweep):
         content = [results.sweep_table(result, for_people=True)]
     else:
@@ -56,7 +63,11 @@ def render_study(study: Study, *, as_json: bool) -> str:
 
     def fitted(value: Any) -> Any:
         if isinstance(value, dict | list):
-            return {key: fitted(item) for key, item in value.items()} if isinstance(value, dict) else list(map(fitted, value))
+            return (
+                {key: fitted(item) for key, item in value.items()}
+                if isinstance(value, dict)
+                else list(map(fitted, value))
+            )
         return str(results.power_of_two(value)) if isinstance(value, int) and value >= 2**20 else value
 
     return json.dumps(study.to_dict(), indent=2) + "\n" if as_json else tomlkit.dumps(fitted(study.to_dict()))

@@ -54,14 +54,18 @@ class _Text(StrPrinter):
 
     def _print_Mul(self, product: sympy.Expr) -> str:
         if split := _decimal_coefficient(product):
-            return f"{split[0]}*{self.parenthesize(split[1], 45)}"
+            return f"{split[0]}*{self.parenthesize(split[1], 45)}".replace("*1/", "/", 1)
         return super()._print_Mul(product)
 
 
 class _Latex(LatexPrinter):
     def _print_Rational(self, number: sympy.Rational) -> str:
         text = _decimal(number)
-        return latex_text(float(text)).strip("$") if text and "e" in text and len(text) < 9 else text or super()._print_Rational(number)
+        return (
+            latex_text(float(text)).strip("$")
+            if text and "e" in text and len(text) < 9
+            else text or super()._print_Rational(number)
+        )
 
     def _print_Mul(self, product: sympy.Expr) -> str:
         if (split := _decimal_coefficient(product)) and "e" not in split[0]:
@@ -103,18 +107,24 @@ def _note(quantity: Quantity) -> str:
 
 def formula_table(formula: Formula) -> Table:
     rows = [[q.name, str(q.symbol), "" if q.variable else str(q.expr), value, _note(q)] for q, value in _lines(formula)]
-    rows += [[f"leading_order.{name}", "", str(order), "", _ORDER_TITLE] for name, order in formula.leading_order.items()]
+    rows += [
+        [f"leading_order.{name}", "", str(order), "", _ORDER_TITLE] for name, order in formula.leading_order.items()
+    ]
     return Table("", ["name", "symbol", "expression", "value", "meaning"], rows)
 
 
 def formula_text(formula: Formula) -> str:
-    lines = [f"Formula for {headline(formula.study)}", "Each line uses those above it. The value after the meaning is this study's.", ""]
+    lines = [
+        f"Formula for {headline(formula.study)}",
+        "Each line uses those above it. The value after the meaning is this study's.",
+        "",
+    ]
     for quantity, value in _lines(formula):
         definition = str(quantity.symbol) if quantity.variable else f"{quantity.symbol} = {text(quantity.expr)}"
         note = f"# {_note(quantity)}: {shown(value)}"
         lines.append(f"{definition:<58}  {note}" if len(definition) <= 58 else f"{definition}\n{'':<60}{note}")
     lines += ["", _ORDER_TITLE]
-    lines += [f"{_ORDER_NAMES[name]:<18} Θ({text(order)})" for name, order in formula.leading_order.items()]
+    lines += [f"{_ORDER_NAMES[name]:<18} O({text(order)})" for name, order in formula.leading_order.items()]
     return "\n".join(lines) + "\n"
 
 
@@ -127,17 +137,33 @@ def _equation(quantity: Quantity) -> str:
 
 
 def formula_markdown(formula: Formula) -> str:
-    lines = [f"### Formula for {headline(formula.study)}", "", "| Quantity | Meaning | In this study |", "| --- | --- | --: |"]
-    lines += [f"| ${_equation(quantity)}$ | {_note(quantity)} | {shown(value)} |" for quantity, value in _lines(formula)]
+    lines = [
+        f"### Formula for {headline(formula.study)}",
+        "",
+        "| Quantity | Meaning | In this study |",
+        "| --- | --- | --: |",
+    ]
+    lines += [
+        f"| ${_equation(quantity)}$ | {_note(quantity)} | {shown(value)} |" for quantity, value in _lines(formula)
+    ]
     lines += ["", f"### {_ORDER_TITLE}", "", "| Count | Order |", "| --- | --- |"]
-    lines += [rf"| {_ORDER_NAMES[name]} | $\Theta\left({latex(order)}\right)$ |" for name, order in formula.leading_order.items()]
+    lines += [
+        rf"| {_ORDER_NAMES[name]} | $O\left({latex(order)}\right)$ |" for name, order in formula.leading_order.items()
+    ]
     return "\n".join(lines) + "\n"
 
 
 def formula_latex(formula: Formula) -> str:
     """Inline mathematics, so that long lines break. It needs amsmath."""
-    lines = [rf"\noindent\textbf{{{latex_text('Formula for ' + headline(formula.study))}}}", r"\begin{itemize}\raggedright"]
-    lines += [rf"\item ${_equation(q)}$\quad {latex_text(_note(q))} ({latex_text(value)})" for q, value in _lines(formula)]
+    lines = [
+        rf"\noindent\textbf{{{latex_text('Formula for ' + headline(formula.study))}}}",
+        r"\begin{itemize}\raggedright",
+    ]
+    lines += [
+        rf"\item ${_equation(q)}$\quad {latex_text(_note(q))} ({latex_text(value)})" for q, value in _lines(formula)
+    ]
     lines += [r"\end{itemize}", rf"\noindent\textbf{{{_ORDER_TITLE}}}", r"\begin{itemize}\raggedright"]
-    lines += [rf"\item {_ORDER_NAMES[name]}: $\Theta\left({latex(order)}\right)$" for name, order in formula.leading_order.items()]
+    lines += [
+        rf"\item {_ORDER_NAMES[name]}: $O\left({latex(order)}\right)$" for name, order in formula.leading_order.items()
+    ]
     return "\n".join([*lines, r"\end{itemize}"]) + "\n"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import math
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -20,10 +21,16 @@ from qka_bloqs.study.sweep import Sweep
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-_DASHES = ("-", "--", "-.", ":")
+_DASHES: Any = ("-", "--", "-.", ":")
 # Without dates and random identifiers, the same sweep gives the same file.
 _METADATA: dict[str, dict[str, None]] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}, ".png": {}}
-_STYLE = {"font.size": 8, "svg.hashsalt": "qka", "pdf.fonttype": 42, "axes.spines.top": False, "axes.spines.right": False}
+_STYLE: Any = {
+    "font.size": 8,
+    "svg.hashsalt": "qka",
+    "pdf.fonttype": 42,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+}
 
 
 def check_plot_path(path: Path) -> None:
@@ -34,7 +41,9 @@ def check_plot_path(path: Path) -> None:
 
 def _label(key: str, kind: str) -> str:
     size = "Side of the lattice, in cells" if kind == "lattice" else "Dimension"
-    return {"size": size, "time": "Time $t$", "error": r"Error $\epsilon$"}.get(canonical(key).removeprefix("task."), key.replace("$", r"\$"))
+    return {"size": size, "time": "Time $t$", "error": r"Error $\epsilon$"}.get(
+        canonical(key).removeprefix("task."), key.replace("$", r"\$")
+    )
 
 
 def figure(sweep: Sweep) -> Figure:
@@ -47,14 +56,19 @@ def figure(sweep: Sweep) -> Figure:
     for number, curve in enumerate(lines):
         colour, dash = _COLOURS[number], _DASHES[number % len(_DASHES)]
         for axes, field in ((gates, "t_count"), (qubits, "qubits")):
-            for points, style in ((curve.formula, {"linestyle": dash}), (curve.counted, {"linestyle": "", "marker": "o", "mfc": "white", "ms": 4})):
+            for points, style in (
+                (curve.formula, {"linestyle": dash}),
+                (curve.counted, {"linestyle": "", "marker": "o", "mfc": "white", "ms": 4}),
+            ):
                 xs = [math.log2(point.x) if is_size else float(point.x) for point in points]
                 axes.plot(xs, [float(getattr(point, field)) for point in points], color=colour, linewidth=1.2, **style)
         label = ", ".join(f"{name} = {power_of_two(value)}" for name, value in curve.others.items()) or "Formula"
         handles.append(Line2D([], [], color=colour, linestyle=dash, linewidth=1.2, label=label.replace("$", r"\$")))
     if any(curve.counted for curve in lines):
         colour = _COLOURS[0] if len(lines) == 1 else "black"
-        handles.append(Line2D([], [], color=colour, linestyle="", marker="o", mfc="white", ms=4, label="Decomposed circuit"))
+        handles.append(
+            Line2D([], [], color=colour, linestyle="", marker="o", mfc="white", ms=4, label="Decomposed circuit")
+        )
     xs, counts = ([float(point[i]) for curve in lines for point in curve.formula] for i in (0, 1))
     if is_size:
         qubits.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))

@@ -33,10 +33,18 @@ def headline(study: Mapping[str, Any]) -> str:
     model, task = study["model"], study["task"]
     if "shape" in model:
         size = " × ".join(str(power_of_two(side)) for side in model["shape"])
-        size = f"{power_of_two(model['shape'][0])} cells on each of {len(model['shape'])} axes" if len(model["shape"]) > 3 and len(set(model["shape"])) == 1 else f"{size} cells"
+        size = (
+            f"{power_of_two(model['shape'][0])} cells on each of {len(model['shape'])} axes"
+            if len(model["shape"]) > 3 and len(set(model["shape"])) == 1
+            else f"{size} cells"
+        )
     else:
         size = f"{model['qubits']} qubits" if "qubits" in model else f"{len(model['h']) // 2} modes"
-    settings = ", ".join(f"{key} {value:g}" if isinstance(value, float) else f"{key} {value}" for key, value in task.items() if key != "kind")
+    settings = ", ".join(
+        f"{key} {value:g}" if isinstance(value, float) else f"{key} {value}"
+        for key, value in task.items()
+        if key != "kind"
+    )
     return f"{task['kind']}, {model['kind']} of {size}: {settings}, route {study['method']['route']}"
 
 
@@ -45,15 +53,25 @@ def _fraction(value: Any) -> Any:
 
 
 def estimate_tables(estimate: Estimate) -> list[Table]:
-    counts: list[list[Any]] = [[label, getattr(estimate.total, name), getattr(estimate.circuit, name)] for name, label in _ROWS.items()]
+    counts: list[list[Any]] = [
+        [label, getattr(estimate.total, name), getattr(estimate.circuit, name)] for name, label in _ROWS.items()
+    ]
     counts += [[f"Queries: {role}", calls, ""] for role, calls in estimate.queries.items()]
     counts.append(["Expected runs", estimate.repetitions, ""])
-    shares = [[share.name, _fraction(share.fraction), share.toffoli, share.rotations, share.t] for share in estimate.breakdown]
+    shares = [
+        [share.name, _fraction(share.fraction), share.toffoli, share.rotations, share.t] for share in estimate.breakdown
+    ]
     tables = [
         Table(f"Cost of {headline(estimate.study)}", ["", "Whole task", "One run"], counts),
-        Table("Where the cost of one run goes", ["Subroutine", "Share of T", "Toffolis", "Rotations", "Bare T"], shares),
+        Table(
+            "Where the cost of one run goes", ["Subroutine", "Share of T", "Toffolis", "Rotations", "Bare T"], shares
+        ),
         Table("Construction", ["Choice", "Value"], list(estimate.choices.items())),
-        Table("Error budget", ["Source", "Error"], [[name.replace("_", " "), line] for name, line in estimate.error_budget.items()]),
+        Table(
+            "Error budget",
+            ["Source", "Error"],
+            [[name.replace("_", " "), line] for name, line in estimate.error_budget.items()],
+        ),
         Table("Assumptions", ["Status", "Claim"], [[item.status, item.claim] for item in estimate.assumptions]),
     ]
     return [table for table in tables if table.rows]
@@ -78,14 +96,20 @@ def sweep_table(sweep: Sweep, *, for_people: bool) -> Table:
     for point, estimate in zip(sweep.points, sweep, strict=True):
         values = [power_of_two(value) if for_people and key == "size" else value for key, value in point.items()]
         total = estimate.total
-        rows.append([*values, total.t_count, total.toffoli, total.rotations, total.qubits, estimate.queries["generator"]])
+        rows.append(
+            [*values, total.t_count, total.toffoli, total.rotations, total.qubits, estimate.queries["generator"]]
+        )
         if not for_people:
             rows[-1] += [total.t, total.cliffords, estimate.repetitions]
     if for_people:
         fixed = sweep.study.to_dict()
         title = f"Whole-task cost of {fixed['task']['kind']}, {fixed['model']['kind']} model"
         return Table(title, [*keys, "T count", "Toffolis", "Rotations", "Qubits", "Generator queries"], rows)
-    return Table("", [*keys, "t_count", "toffoli", "rotations", "qubits", "generator_queries", "t", "cliffords", "repetitions"], rows)
+    return Table(
+        "",
+        [*keys, "t_count", "toffoli", "rotations", "qubits", "generator_queries", "t", "cliffords", "repetitions"],
+        rows,
+    )
 
 
 def _amplitude(value: complex) -> str:
@@ -94,7 +118,7 @@ def _amplitude(value: complex) -> str:
 
 
 def simulation_tables(simulation: Simulation) -> list[Table]:
-    summary = [
+    summary: list[list[Any]] = [
         ["Agrees with the classical answer", simulation.passed],
         ["Distance", simulation.error],
         ["Error asked for", simulation.allowed_error],
@@ -106,5 +130,7 @@ def simulation_tables(simulation: Simulation) -> list[Table]:
     rows = [[int(i), _amplitude(simulation.result[i]), _amplitude(simulation.reference[i])] for i in largest]
     return [
         Table(f"Simulation of {headline(simulation.study)}", ["", "Value"], summary),
-        Table(f"The {len(rows)} largest of {len(simulation.reference)} amplitudes", ["Index", "Cirq", "Classical"], rows),
+        Table(
+            f"The {len(rows)} largest of {len(simulation.reference)} amplitudes", ["Index", "Cirq", "Classical"], rows
+        ),
     ]

@@ -47,12 +47,16 @@ def as_text(tables: Sequence[Table]) -> str:
         grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
         for column, name in enumerate(table.header):
             numeric = table.numeric(column)
-            grid.add_column(rich.text.Text(name), justify="right" if numeric else "left", no_wrap=numeric, overflow="fold")
+            grid.add_column(
+                rich.text.Text(name), justify="right" if numeric else "left", no_wrap=numeric, overflow="fold"
+            )
         for row in table.rows:
             grid.add_row(*(rich.text.Text(shown(cell)) for cell in row))
         # A number is never cut or wrapped, however wide the table.
         widths = [max(len(shown(row[i])) for row in (table.header, *table.rows)) for i in range(len(table.header))]
-        console.width = max(WIDTH, sum(3 + (width if table.numeric(i) else min(width, 30)) for i, width in enumerate(widths)))
+        console.width = max(
+            WIDTH, sum(3 + (width if table.numeric(i) else min(width, 30)) for i, width in enumerate(widths))
+        )
         console.print(rich.text.Text(table.title))
         console.print(grid)
         console.print()
@@ -66,7 +70,9 @@ def as_csv(table: Table) -> str:
         return repr(float(cell)) if isinstance(cell, float) else str(cell)
 
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([table.header, *([exact(cell) for cell in row] for row in table.rows)])
+    csv.writer(text, lineterminator="\n").writerows(
+        [table.header, *([exact(cell) for cell in row] for row in table.rows)]
+    )
     return text.getvalue()
 
 
@@ -94,7 +100,14 @@ _MATH = {
 _LATEX = str.maketrans(
     {character: f"${command}$" for character, command in _MATH.items()}
     | {character: f"\\{character}" for character in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "–": "--", "[": "{[}", "]": "{]}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "^": r"\textasciicircum{}",
+        "~": r"\textasciitilde{}",
+        "–": "--",
+        "[": "{[}",
+        "]": "{]}",
+    }
 )
 
 
@@ -111,8 +124,23 @@ def as_latex(tables: Sequence[Table]) -> str:
     parts = []
     for table in tables:
         wide = [max((len(shown(row[i])) for row in table.rows), default=0) > 45 for i in range(len(table.header))]
-        columns = "".join("r" if table.numeric(i) else r"p{0.6\linewidth}" if wide[i] else "l" for i in range(len(wide)))
+        columns = "".join(
+            "r" if table.numeric(i) else r"p{0.6\linewidth}" if wide[i] else "l" for i in range(len(wide))
+        )
         head, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in (table.header, *table.rows))
         title = rf"\multicolumn{{{len(wide)}}}{{l}}{{\textbf{{{latex_text(table.title)}}}}} \\"
-        parts.append("\n".join([rf"\begin{{tabular}}{{{columns}}}", title, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"]))
+        parts.append(
+            "\n".join(
+                [
+                    rf"\begin{{tabular}}{{{columns}}}",
+                    title,
+                    r"\hline",
+                    head,
+                    r"\hline",
+                    *body,
+                    r"\hline",
+                    r"\end{tabular}",
+                ]
+            )
+        )
     return "\n\n\\medskip\n".join(parts) + "\n"

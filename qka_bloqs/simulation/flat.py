@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 
 import cirq
 import numpy as np
 from numpy.typing import NDArray
 from qualtran import Bloq
-from qualtran.bloqs.basic_gates import GlobalPhase
+from qualtran.bloqs.basic_gates import GlobalPhase, TwoBitCSwap
 from qualtran.bloqs.bookkeeping import Allocate, Free
 from qualtran.bloqs.mcmt import And
 
@@ -25,10 +25,14 @@ def elementary_operation(bloq: Bloq) -> cirq.Operation:
     if isinstance(bloq, BlackBox):
         raise QKAError(f"{bloq} is a black box with no circuit, so it can be costed but not simulated.")
     if isinstance(bloq, And):
-        operation = cirq.X(line[2]).controlled_by(*line[:2], control_values=[bloq.cv1, bloq.cv2])
-        return operation.with_tags("uncompute" if bloq.uncompute else "and")
+        gate = (
+            cirq.TOFFOLI if bloq.cv1 and bloq.cv2 else cirq.ControlledGate(cirq.X, control_values=[bloq.cv1, bloq.cv2])
+        )
+        return cirq.GateOperation(gate, line).with_tags("uncompute" if bloq.uncompute else "and")
     if isinstance(bloq, GlobalPhase):
         return cirq.global_phase_operation(bloq.coefficient)
+    if isinstance(bloq, TwoBitCSwap):
+        return cirq.CSWAP(*line)
     supply = iter(line)
     registers = {
         register.name: np.array([next(supply) for _ in range(register.total_bits())]).reshape(*register.shape, -1)
@@ -37,32 +41,37 @@ def elementary_operation(bloq: Bloq) -> cirq.Operation:
     return bloq.as_cirq_op(cirq.SimpleQubitManager(), **registers)[0]
 
 
+@lru_cache(maxsize=2**16)
+def _placed(bloq: Bloq, qubits: tuple[cirq.Qid, ...]) -> cirq.Moment:
+    """One gate a moment, which keeps the order of the decomposition."""
+    operation = elementary_operation(bloq)
+    assert operation.gate is not None
+    return cirq.Moment.from_ops(cirq.GateOperation(operation.gate, qubits).with_tags(*operation.tags))
+
+
 def to_cirq(bloq: Bloq) -> tuple[cirq.Circuit, list[cirq.Qid]]:
     """The circuit, and the qubits on which the bloq's registers end. Work qubits are reused."""
     manager = cirq.GreedyQubitManager("work", maximize_reuse=True)
-    operations: list[cirq.Operation] = []
+    moments: list[cirq.Moment] = []
 
-    def add(item: Bloq, qubits: Sequence[cirq.Qid]) -> Sequence[cirq.Qid]:
+    def add(item: Bloq, qubits: Sequence[cirq.Qid], leaving: int) -> Sequence[cirq.Qid]:
         if not is_elementary(item):
             circuit = netlist(item)
             where = dict(zip(circuit.inputs, qubits, strict=True))
             for callee, inputs, outputs in circuit.operations:
-                where.update(zip(outputs, add(callee, [where.pop(wire) for wire in inputs]), strict=True))
+                where.update(zip(outputs, add(callee, [where.pop(wire) for wire in inputs], len(outputs)), strict=True))
             return [where[wire] for wire in circuit.outputs]
-        leaving = sum(register.total_bits() for register in item.signature.rights())
-        qubits = [*qubits, *manager.qalloc(max(0, leaving - len(qubits)))]
+        if leaving > len(qubits):
+            qubits = [*qubits, *manager.qalloc(leaving - len(qubits))]
         if not isinstance(item, Allocate | Free):
-            operations.append(elementary_operation(item).with_qubits(*qubits))
-        manager.qfree(qubits[leaving:])
+            moments.append(_placed(item, tuple(qubits)))
+        if leaving < len(qubits):
+            manager.qfree(qubits[leaving:])
         return qubits[:leaving]
 
-    ends = add(bloq, cirq.LineQubit.range(bloq.signature.n_qubits()))
-    return cirq.Circuit.from_moments(*_moments(operations)), list(ends)
-
-
-def _moments(operations: Sequence[cirq.Operation]) -> Iterator[cirq.Moment]:
-    """One gate a moment, which keeps the order of the decomposition."""
-    return (cirq.Moment.from_ops(operation) for operation in operations)
+    width = bloq.signature.n_qubits()
+    ends = add(bloq, cirq.LineQubit.range(width), width)
+    return cirq.Circuit.from_moments(*moments), list(ends)
 
 
 def run_gates(bloq: Bloq) -> NDArray[np.complex128]:

@@ -39,7 +39,9 @@ def _inline(state: State, bloq: Bloq, qubits: Sequence[int], doomed: Collection[
     where = dict(zip(circuit.inputs, qubits, strict=True))
     final = {circuit.outputs[position] for position in doomed}
     operations = circuit.operations
-    for callee, inputs, outputs in progress.track(operations, f"Simulating {bloq}") if len(operations) > _LONG else operations:
+    for callee, inputs, outputs in (
+        progress.track(operations, f"Simulating {bloq}") if len(operations) > _LONG else operations
+    ):
         last = [position for position, wire in enumerate(outputs) if wire in final]
         results = _run(state, callee, [where.pop(wire) for wire in inputs], len(outputs), last)
         where.update(zip(outputs, results, strict=True))
@@ -141,8 +143,3 @@ def flagged_state(bloq: Bloq) -> Array:
     width, total = bloq.signature.get_left("system").total_bits(), bloq.signature.n_qubits()
     outputs = _inline(state, bloq, state.allocate(total), range(width, total))
     return state.columns(outputs[:width])[:, 0]
-
-
-def unitary(bloq: Bloq) -> Array:
-    """The whole matrix of a narrow bloq that holds no block-encoding or preparation of over six qubits."""
-    return _matrix(bloq)

@@ -11,7 +11,11 @@ from qka_bloqs.errors import invalid
 def examples() -> dict[str, str]:
     """The text of each example by name."""
     files = resources.files(__package__).joinpath("examples").iterdir()
-    return dict(sorted((file.name.removesuffix(".toml"), file.read_text("utf-8")) for file in files if file.name.endswith(".toml")))
+    return dict(
+        sorted(
+            (file.name.removesuffix(".toml"), file.read_text("utf-8")) for file in files if file.name.endswith(".toml")
+        )
+    )
 
 
 def summary(text: str) -> str:

@@ -59,7 +59,9 @@ def check_plottable(vary: Mapping[str, Sequence[Any]]) -> None:
     if not all(isinstance(value, int | float) for value in values):
         raise invalid(list(values), "must be numbers to go on a plot's axis; put a numeric key first", key)
     if (count := math.prod(len(set(map(str, each))) for _, each in others)) > MAX_CURVES:
-        raise QKAError(f"The plot would have {count} curves, over the limit of {MAX_CURVES}; give the later keys fewer values.")
+        raise QKAError(
+            f"The plot would have {count} curves, over the limit of {MAX_CURVES}; give the later keys fewer values."
+        )
 
 
 def curves(sweep: Sweep) -> list[Curve]:
@@ -82,6 +84,8 @@ def curves(sweep: Sweep) -> list[Curve]:
                 continue
             line[x] = Point(x, values["total_t_count"], values["qubits"])
         small = [x for x in sorted(estimates) if longest_decomposition(estimates[x].bloq) <= MAX_UNROLLED_CALLS]
-        marks = [_counted(x, estimates[x]) for x in progress.track(_spread(small, _MARKS), "Counting decomposed circuits")]
+        marks = [
+            _counted(x, estimates[x]) for x in progress.track(_spread(small, _MARKS), "Counting decomposed circuits")
+        ]
         result.append(Curve(others, sorted(line.values()), marks))
     return result

@@ -47,7 +47,7 @@ class Formula(Displayed):
 
     @cached_property
     def leading_order(self) -> dict[str, sympy.Expr]:
-        """Θ of the main counts as sizes and time grow and the error shrinks, with the norm bounds held fixed."""
+        """The order of the main counts as sizes and time grow and the error shrinks, at fixed norm bounds."""
         chain = self._design.chain
         growth = Growth(chain, [chain["error"].symbol], {})
         return {name: growth.order(chain[name].symbol) for name in _HEADLINES}
@@ -66,4 +66,9 @@ class Formula(Displayed):
             }
             for quantity in self.quantities
         ]
-        return {"schema": SCHEMA, "study": self.study, "quantities": quantities, "leading_order": as_plain(self.leading_order)}
+        return {
+            "schema": SCHEMA,
+            "study": self.study,
+            "quantities": quantities,
+            "leading_order": as_plain(self.leading_order),
+        }

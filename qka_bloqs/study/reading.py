@@ -36,7 +36,9 @@ def load(source: str | Path) -> tuple[dict[str, Any], Path]:
     except (ValueError, RecursionError) as error:
         if isinstance(error, InputError):
             raise InputError(problem._replace(key="study") for problem in error.problems) from None
-        raise invalid(str(source), f"is not valid TOML: {error}. `qka examples kitaev-wire` shows the form", "study") from None
+        raise invalid(
+            str(source), f"is not valid TOML: {error}. `qka examples kitaev-wire` shows the form", "study"
+        ) from None
 
 
 def as_tables(value: Any) -> Any:
@@ -57,7 +59,9 @@ def _assign(tables: dict[str, Any], path: str, value: Any) -> None:
         where: Any = step
         if isinstance(place, list):
             if not re.fullmatch(r"[0-9]{1,9}", step) or int(step) >= len(place):
-                raise invalid(value, f"'{step}' is not a position in a list of {len(place)}; positions count from 0", path)
+                raise invalid(
+                    value, f"'{step}' is not a position in a list of {len(place)}; positions count from 0", path
+                )
             where = int(step)
         elif isinstance(place, dict):
             where = next((name for name in place if canonical(name) == step), step)
@@ -78,7 +82,9 @@ def _of_kind(kinds: Mapping[str, type], given: Any, inherited: set[str]) -> Any:
         cls = kinds[one_of(*kinds)(keys.pop("kind"))]
     except InputError as error:
         raise error.under("kind") from None
-    return record(cls, {name: item for name, item in keys.items() if name in attrs.fields_dict(cls) or name not in inherited})
+    return record(
+        cls, {name: item for name, item in keys.items() if name in attrs.fields_dict(cls) or name not in inherited}
+    )
 
 
 def structure(given: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> tuple[Any, Any, Method]:
@@ -102,7 +108,8 @@ def structure(given: Mapping[str, Any], changes: Mapping[str, Any], folder: Path
             attempt("", lambda: _assign(tables, path, value))
     problems += [Problem(name, f"unknown table; {suggest(name, _TABLES)}") for name in tables if name not in _TABLES]
     problems += [Problem(name, f"is missing; add a [{name}] table") for name in ("model", "task") if name not in tables]
-    model = task = None
+    model: Any = None
+    task = None
     if "model" in tables:
         with paths_relative_to(folder):
             model = attempt("model", lambda: _of_kind(MODELS, tables["model"], set()))

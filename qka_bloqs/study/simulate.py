@@ -60,8 +60,13 @@ class Simulation(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """As `qka simulate --format json` prints it."""
-        states = {name: {"state": {"re": v.real.tolist(), "im": v.imag.tolist()}} for name, v in (("result", self.result), ("reference", self.reference))}
-        rest = {name: getattr(self, name) for name in ("error", "allowed_error", "passed", "success_probability", "level")}
+        states = {
+            name: {"state": {"re": v.real.tolist(), "im": v.imag.tolist()}}
+            for name, v in (("result", self.result), ("reference", self.reference))
+        }
+        rest = {
+            name: getattr(self, name) for name in ("error", "allowed_error", "passed", "success_probability", "level")
+        }
         return {"schema": SCHEMA, "study": self.study, **states, **rest, "counted": self.counted._asdict()}
 
 
@@ -70,20 +75,28 @@ def _check_feasible(estimate: Estimate, task: Task) -> None:
     if any(map(is_symbolic, estimate.parameters.values())):
         raise QKAError("A study with symbols cannot be simulated; give its size, time and error as numbers.")
     if isinstance(bloq.system.generator, BlackBox):
-        raise QKAError("An oracle model is a black box, so it can be costed but not simulated; simulate a lattice or majorana model.")
+        raise QKAError(
+            "An oracle model is a black box, so it can be costed but not simulated; simulate a lattice or majorana "
+            "model."
+        )
     if bloq.system.bits > MAX_SYSTEM_QUBITS:
         raise TooLargeError(
             f"This system is too large to simulate: its state takes {bloq.system.bits} qubits, and the limit is "
-            f"{MAX_SYSTEM_QUBITS} (8 fermion modes). Use a smaller size, as with --set size=4, or cost it with `qka estimate`."
+            f"{MAX_SYSTEM_QUBITS} (8 fermion modes). Use a smaller size, as with --set size=4, or cost it with `qka "
+            "estimate`."
         )
     if task.error < MIN_ERROR:
-        raise TooLargeError(f"task.error = {task.error:g} is below what double precision can check; simulate with at least {MIN_ERROR:g}.")
+        raise TooLargeError(
+            f"task.error = {task.error:g} is below what double precision can check; simulate with at least "
+            f"{MIN_ERROR:g}."
+        )
     calls = counts.gates(bloq).generator // (2 * bloq.rounds + 1)
     width = bloq.system_bitsize + bloq.evolution.clock_bits
     if calls << width > MAX_WORK:
         raise TooLargeError(
-            f"This circuit is too large to simulate: {calls:,} generator calls on {width} qubits of state and clock, where the limit "
-            f"is calls × 2^qubits ≤ 2^{MAX_WORK.bit_length() - 1}. Shorten task.time = {task.time:g}, or use a smaller size."
+            f"This circuit is too large to simulate: {calls:,} generator calls on {width} qubits of state and "
+            f"clock, where the limit is calls × 2^qubits ≤ 2^{MAX_WORK.bit_length() - 1}. Shorten task.time = "
+            f"{task.time:g}, or use a smaller size."
         )
 
 

@@ -53,7 +53,7 @@ class Study:
     def to_dict(self) -> dict[str, Any]:
         """The study as understood, with defaults filled in."""
         return {
-            "model": {"kind": self.model.kind} | as_plain(self.model),
+            "model": {"kind": self.model.kind} | (as_plain(self.model) if attrs.has(type(self.model)) else {}),
             "task": {"kind": self.task.kind} | as_plain(self.task),
             "method": as_plain(self.method),
         }

@@ -44,7 +44,10 @@ class Sweep(Displayed):
 
     def to_list(self) -> list[dict[str, Any]]:
         """As `qka sweep --format json` prints it: each estimate, with its `point`."""
-        return [estimate.to_dict() | {"point": as_plain(point)} for point, estimate in zip(self.points, self.estimates, strict=True)]
+        return [
+            estimate.to_dict() | {"point": as_plain(point)}
+            for point, estimate in zip(self.points, self.estimates, strict=True)
+        ]
 
     def plot(self, path: Any) -> None:
         """Draw the formula against the first key, with marks where decomposed circuits were counted."""

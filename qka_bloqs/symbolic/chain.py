@@ -73,14 +73,22 @@ class Chain:
         self._quantities[name] = Quantity(name, symbol, as_expr(expr), meaning, **more)
         return symbol
 
-    def variable(self, name: str, letter: str, value: Real, meaning: str, kind: Kind = "real", least: Real = 0) -> sympy.Symbol:
+    def variable(
+        self, name: str, letter: str, value: Real, meaning: str, kind: Kind = "real", least: Real = 0
+    ) -> sympy.Symbol:
         return self._add(name, letter, kind, value, meaning, variable=True, least=least)
 
     def define(self, name: str, letter: str, expr: Real, meaning: str, kind: Kind = "real") -> sympy.Symbol:
         return self._add(name, letter, kind, expr, meaning)
 
     def computed(
-        self, name: str, letter: str, compute: Callable[..., Real], args: Sequence[Real], meaning: str, kind: Kind = "real"
+        self,
+        name: str,
+        letter: str,
+        compute: Callable[..., Real],
+        args: Sequence[Real],
+        meaning: str,
+        kind: Kind = "real",
     ) -> sympy.Symbol:
         """A quantity that only a numerical routine can give."""
         return self._add(name, letter, kind, sympy.Function(name)(*map(as_expr, args)), meaning, compute=compute)
@@ -140,7 +148,9 @@ def _variable_value(quantity: Quantity, given: Real) -> Any:
             raise invalid(given, "must be a whole number", quantity.name)
         value = round(float(value))
     if float(value) < quantity.least:
-        raise invalid(given, f"this formula holds from {quantity.least} up; estimate smaller values directly", quantity.name)
+        raise invalid(
+            given, f"this formula holds from {quantity.least} up; estimate smaller values directly", quantity.name
+        )
     return value
 
 

@@ -96,7 +96,7 @@ def _transcendental(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda value: function(_inexact(value))
 
 
-_OPERATIONS: dict[Any, Callable[..., Any]] = {
+_OPERATIONS: dict[Any, Any] = {
     sympy.Add: lambda *args: reduce(operator.add, _alike(list(args))),
     sympy.Mul: lambda *args: reduce(operator.mul, _alike(list(args))),
     sympy.Max: lambda *args: max(args, key=_inexact),

@@ -26,7 +26,9 @@ class Growth:
     What a model computes numerically is held fixed, unless `known` gives its order.
     """
 
-    def __init__(self, chain: Chain, shrinking: Iterable[sympy.Symbol], known: Mapping[sympy.Symbol, sympy.Expr]) -> None:
+    def __init__(
+        self, chain: Chain, shrinking: Iterable[sympy.Symbol], known: Mapping[sympy.Symbol, sympy.Expr]
+    ) -> None:
         self._links = {quantity.symbol: quantity for quantity in chain}
         self._known = known
         small = set(shrinking)
@@ -99,7 +101,7 @@ class Growth:
             linear = []
         present = sympy.Mul(*(symbol**sign for symbol, sign in self._signs if order.has(symbol)))
         # The variable appears as a power, or only inside a logarithm already.
-        bare = order.replace(sympy.log, lambda _: ONE)
+        bare = order.xreplace(dict.fromkeys(order.atoms(sympy.log), ONE))
         powers = sympy.Mul(*(symbol**sign for symbol, sign in self._signs if bare.has(symbol)))
         inner = powers if powers != ONE else sympy.log(present, evaluate=False)
         return self._sum([sympy.log(inner, evaluate=False), *linear])

@@ -16,7 +16,7 @@ from qka_bloqs.errors import InputError, Problem
 from qka_bloqs.inputs import numbers
 from qka_bloqs.inputs.records import key, list_of, one_of, record_of
 from qka_bloqs.models.fermions.encoding import covariance_system
-from qka_bloqs.models.fermions.lattice_norms import Layout, LatticeTrajectory, decay_gap
+from qka_bloqs.models.fermions.lattice_norms import LatticeTrajectory, Layout, decay_gap
 from qka_bloqs.models.fermions.matrices import FermionMatrices
 from qka_bloqs.models.fermions.terms import Coupling, Jump, Placement
 from qka_bloqs.models.interface import Answer
@@ -43,10 +43,14 @@ class Lattice:
     kind: ClassVar[str] = "lattice"
 
     shape: tuple[Size, ...] = key(
-        numbers.checked(list_of(numbers.side), lambda shape: 1 <= len(shape) <= MAX_AXES, f"must have 1 to {MAX_AXES} sides")
+        numbers.checked(
+            list_of(numbers.side), lambda shape: 1 <= len(shape) <= MAX_AXES, f"must have 1 to {MAX_AXES} sides"
+        )
     )
     boundary: str = key(one_of("periodic", "open"), "periodic")
-    orbitals: int = key(numbers.checked(numbers.integer, lambda n: 1 <= n <= MAX_ORBITALS, f"must be from 1 to {MAX_ORBITALS}"), 1)
+    orbitals: int = key(
+        numbers.checked(numbers.integer, lambda n: 1 <= n <= MAX_ORBITALS, f"must be from 1 to {MAX_ORBITALS}"), 1
+    )
     onsite: tuple[float, ...] = key(list_of(_energy), ())
     hopping: tuple[Coupling, ...] = key(list_of(record_of(Coupling)), ())
     pairing: tuple[Coupling, ...] = key(list_of(record_of(Coupling)), ())
@@ -59,7 +63,8 @@ class Lattice:
             raise InputError(problems)
         here = (0,) * len(self.shape)
         jumps = tuple(
-            attrs.evolve(jump, terms=[attrs.evolve(term, offset=term.offset or here) for term in jump.terms]) for jump in self.jumps
+            attrs.evolve(jump, terms=tuple(attrs.evolve(term, offset=term.offset or here) for term in jump.terms))
+            for jump in self.jumps
         )
         object.__setattr__(self, "jumps", jumps)
         for name in ("onsite", "occupation"):
@@ -68,16 +73,26 @@ class Lattice:
     def _problems(self) -> Iterator[Problem]:
         cells = math.prod(side for side in self.shape if not is_symbolic(side))
         if cells > 2**MAX_LOG_CELLS:
-            yield Problem("shape", f"has 2^{cells.bit_length() - 1} cells, over the limit of 2^{MAX_LOG_CELLS}; use smaller sides")
+            yield Problem(
+                "shape", f"has 2^{cells.bit_length() - 1} cells, over the limit of 2^{MAX_LOG_CELLS}; use smaller sides"
+            )
         for name in ("onsite", "occupation"):
             if len(values := getattr(self, name)) not in (0, self.orbitals):
                 yield Problem(name, f"must have one value for each of the {self.orbitals} orbital(s)", list(values))
-        terms = [(f"{name}[{i}]", term.offset, "orbitals", term.orbitals) for name in ("hopping", "pairing") for i, term in enumerate(getattr(self, name))]
+        terms = [
+            (f"{name}[{i}]", term.offset, "orbitals", term.orbitals)
+            for name in ("hopping", "pairing")
+            for i, term in enumerate(getattr(self, name))
+        ]
         for i, jump in enumerate(self.jumps):
-            terms += [(f"jumps[{i}].terms[{j}]", term.offset, "orbital", term.orbital) for j, term in enumerate(jump.terms)]
+            terms += [
+                (f"jumps[{i}].terms[{j}]", term.offset, "orbital", term.orbital) for j, term in enumerate(jump.terms)
+            ]
         for place, offset, name, orbitals in terms:
             if offset is not None and len(offset) != len(self.shape):
-                yield Problem(f"{place}.offset", f"must have {len(self.shape)} number(s), one for each axis", list(offset))
+                yield Problem(
+                    f"{place}.offset", f"must have {len(self.shape)} number(s), one for each axis", list(offset)
+                )
             if max(orbitals if name == "orbitals" else [orbitals]) >= self.orbitals:
                 shown = list(orbitals) if name == "orbitals" else orbitals
                 yield Problem(f"{place}.{name}", f"must be below orbitals = {self.orbitals}; they count from 0", shown)
@@ -87,7 +102,9 @@ class Lattice:
 
     def _reach(self) -> tuple[int, ...]:
         """Along each axis, the farthest that any term or jump spans."""
-        groups = [[term.offset] for term in self.hopping + self.pairing] + [jump.offsets(len(self.shape)) for jump in self.jumps]
+        groups = [[term.offset] for term in self.hopping + self.pairing] + [
+            jump.offsets(len(self.shape)) for jump in self.jumps
+        ]
         spans = [[[0, *(offset[axis] for offset in group)] for group in groups] for axis in range(len(self.shape))]
         return tuple(max((max(steps) - min(steps) for steps in axis), default=0) for axis in spans)
 
@@ -112,18 +129,29 @@ class Lattice:
     def system(self, chain: Chain) -> KoopmanSystem:
         axes = self._axes(chain)
         matrices = _matrices(self, Layout(tuple(axis.stand_in for axis in axes), self.boundary == "periodic"))
-        per_mode = bool(self.norm or matrices.covariance) or not is_local(axes, matrices.y) or not any(axis.long for axis in axes)
+        per_mode = (
+            bool(self.norm or matrices.covariance)
+            or not is_local(axes, matrices.y)
+            or not any(axis.long for axis in axes)
+        )
         build = _Builder(attrs.evolve(self, shape=(1,) * len(self.shape)))
         trajectory: Trajectory = (
             NormRange(*self.norm, of="‖Γ(τ)‖_F/√N")
             if self.norm
-            else LatticeTrajectory(build, self._reach(), self.boundary == "periodic", tuple(axis.bits for axis in axes), per_mode)
+            else LatticeTrajectory(
+                build, self._reach(), self.boundary == "periodic", tuple(axis.bits for axis in axes), per_mode
+            )
         )
         gap, how = decay_gap(build, self._reach(), self.boundary == "periodic")
-        return covariance_system(axes, matrices, chain, per_mode=per_mode, gap=gap, trajectory=trajectory, assumptions=(how,))
+        return covariance_system(
+            axes, matrices, chain, per_mode=per_mode, gap=gap, trajectory=trajectory, assumptions=(how,)
+        )
+
+    def matrices(self) -> FermionMatrices:
+        return _matrices(self, Layout(self.shape, self.boundary == "periodic"))
 
     def answer(self, time: float, steps: int) -> Answer:
-        return _matrices(self, Layout(self.shape, self.boundary == "periodic")).answer(time, steps)
+        return self.matrices().answer(time, steps)
 
 
 @attrs.frozen
@@ -141,5 +169,7 @@ def _matrices(lattice: Lattice, layout: Layout) -> FermionMatrices:
     grid = Placement(layout.sides, layout.periodic, lattice.orbitals)
     jumps = [jump for jump in lattice.jumps if layout.baths(jump.at, jump.offsets(len(layout.sides)))]
     return FermionMatrices(
-        grid.hamiltonian(lattice.onsite, lattice.hopping, lattice.pairing), grid.jumps(jumps), grid.covariance(lattice.occupation)
+        grid.hamiltonian(lattice.onsite, lattice.hopping, lattice.pairing),
+        grid.jumps(jumps),
+        grid.covariance(lattice.occupation),
     )

@@ -54,7 +54,9 @@ def _grid(counts: Sequence[int]) -> Vector:
 def decay_gap(build: Builder, reach: tuple[int, ...], periodic: bool) -> tuple[float, Assumption]:
     """A rate at which every mode of Γ decays at every size: twice a lower bound on X."""
     least, how = 0.0, "X is positive semidefinite"
-    for jumps, reason in (("onsite", "the on-site baths alone give that"), ("bulk", "from X in momentum space"))[: 1 + periodic]:
+    for jumps, reason in (("onsite", "the on-site baths alone give that"), ("bulk", "from X in momentum space"))[
+        : 1 + periodic
+    ]:
         x = build(Layout(_roomy(reach), True, jumps)).x  # type: ignore[arg-type]
         moving = [any(offset[axis] for offset in x.blocks()) for axis in range(len(reach))]
         count = int((_MOMENTUM_ENTRIES / x.rows**2) ** (1 / max(1, sum(moving))))
@@ -89,11 +91,15 @@ def _onsite_equation(bulk: FermionMatrices) -> CovarianceEquation | None:
     return CovarianceEquation(b, y, initial)
 
 
-def _momentum_samples(bulk: FermionMatrices, sides: Sequence[int], reach: Sequence[int], sampling: Sampling) -> tuple[Vector, Vector | float, str]:
+def _momentum_samples(
+    bulk: FermionMatrices, sides: Sequence[int], reach: Sequence[int], sampling: Sampling
+) -> tuple[Vector, Vector | float, str]:
     """The samples per cell, their margin, and the method."""
 
     def at(momenta: Vector) -> Vector:
-        return sampling.sample(CovarianceEquation(*(matrix.at_momenta(momenta) for matrix in (bulk.b, bulk.y, bulk.covariance))))
+        return sampling.sample(
+            CovarianceEquation(*(matrix.at_momenta(momenta) for matrix in (bulk.b, bulk.y, bulk.covariance)))
+        )
 
     limit = _MOMENTUM_ENTRIES // bulk.h.rows**2
     previous = None
@@ -114,7 +120,11 @@ def _momentum_samples(bulk: FermionMatrices, sides: Sequence[int], reach: Sequen
     steps = np.array([min(side, 2**50) for side in sides], float)
     drawn = at(2 * np.pi * np.floor(fractions * steps) / steps)
     margin = _STANDARD_ERRORS * drawn.std(axis=1) / math.sqrt(count)
-    return drawn.mean(axis=1), margin, f"averaged over {count} random momenta, with a margin of {_STANDARD_ERRORS} standard errors"
+    return (
+        drawn.mean(axis=1),
+        margin,
+        f"averaged over {count} random momenta, with a margin of {_STANDARD_ERRORS} standard errors",
+    )
 
 
 def _boundary_effect(actual: FermionMatrices, bulk: FermionMatrices, sampling: Sampling) -> float:
@@ -124,7 +134,9 @@ def _boundary_effect(actual: FermionMatrices, bulk: FermionMatrices, sampling: S
     return min(linear, math.sqrt(4 * (2 * b.entry_sum(1) + y.entry_sum(1)) * norms.memory(sampling)))
 
 
-def _extrapolated(build: Builder, layout: Layout, reach: Sequence[int], sampling: Sampling, extensive: bool) -> Envelope | None:
+def _extrapolated(
+    build: Builder, layout: Layout, reach: Sequence[int], sampling: Sampling, extensive: bool
+) -> Envelope | None:
     """Once the ends of a wire are out of each other's reach, ‖Γ‖² is linear in its length."""
     actual = build(layout)
     length = max(layout.sides)
@@ -134,14 +146,18 @@ def _extrapolated(build: Builder, layout: Layout, reach: Sequence[int], sampling
         if step <= reach[axis]:
             continue
         short, middle, long = (
-            sampling.sample(build(attrs.evolve(layout, sides=(*layout.sides[:axis], side, *layout.sides[axis + 1 :]))).dense())
+            sampling.sample(
+                build(attrs.evolve(layout, sides=(*layout.sides[:axis], side, *layout.sides[axis + 1 :]))).dense()
+            )
             for side in (2 * step, 3 * step, 4 * step)
         )
         further = (length - 4 * step) / step
         samples = long + (long - middle) * further * extensive
         margin = 2 * (np.abs(long - 2 * middle + short) * further if extensive else np.abs(long - middle))
         if np.all(sampling.squares_of(margin) <= _CONVERGED * sampling.squares_of(samples) + 1e-300):
-            return norms.with_round_off(sampling.envelope(samples, margin, math.sqrt(actual.y.entry_sum(2))), actual, sampling)
+            return norms.with_round_off(
+                sampling.envelope(samples, margin, math.sqrt(actual.y.entry_sum(2))), actual, sampling
+            )
     return None
 
 
@@ -163,7 +179,9 @@ class LatticeTrajectory:
 def _bounds(trajectory: LatticeTrajectory, time: float, steps: int | None) -> NormBounds:
     layout = Layout(tuple(2**bits for bits in trajectory.sizes), trajectory.periodic)
     actual = trajectory.build(layout)
-    sampling = norms.sampling_for(actual, time, steps, decay_gap(trajectory.build, trajectory.reach, layout.periodic)[0])
+    sampling = norms.sampling_for(
+        actual, time, steps, decay_gap(trajectory.build, trajectory.reach, layout.periodic)[0]
+    )
     envelope, how = norms.proved(actual, sampling), Assumption("from differential inequalities", "proved")
     if not actual.jumps:
         how = Assumption("with no bath the norm is constant", "proved")

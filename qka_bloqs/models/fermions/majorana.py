@@ -59,7 +59,11 @@ class Majorana:
             if values.shape != expected:
                 yield Problem(name, f"has shape {values.shape}; to match h it must be {expected}")
             elif np.count_nonzero(values) > MAX_ENTRIES:
-                yield Problem(name, f"has {np.count_nonzero(values)} non-zero entries, over the limit of {MAX_ENTRIES}; use a lattice model")
+                yield Problem(
+                    name,
+                    f"has {np.count_nonzero(values)} non-zero entries, over the limit of {MAX_ENTRIES}; use a "
+                    "lattice model",
+                )
             elif not numbers.moderate(largest := float(np.abs(values).max())):
                 yield Problem(name, f"has largest entry {largest:g}, which {numbers.MODERATE}")
             elif name != "jumps":
@@ -74,10 +78,18 @@ class Majorana:
         gap = rounded(2 * float(spectrum[0]), up=False) if spectrum[0] > 1e-12 * spectrum[-1] else 0.0
         assumptions = (
             Assumption(f"the log-norm of 𝔹 is at most {0 - gap:g}: from the eigenvalues of X", "computed"),
-            Assumption("the matrices are loaded entry by entry, so the cost grows with their number and is not polylog(N)", "proved"),
+            Assumption(
+                "the matrices are loaded entry by entry, so the cost grows with their number and is not polylog(N)",
+                "proved",
+            ),
         )
         trajectory = _Trajectory(matrices, gap)
-        return covariance_system((), matrices, chain, per_mode=True, gap=gap, trajectory=trajectory, assumptions=assumptions)
+        return covariance_system(
+            (), matrices, chain, per_mode=True, gap=gap, trajectory=trajectory, assumptions=assumptions
+        )
+
+    def matrices(self) -> FermionMatrices:
+        return _matrices(self)
 
     def answer(self, time: float, steps: int) -> Answer:
         return _matrices(self).answer(time, steps)
@@ -87,12 +99,18 @@ def _antisymmetry(name: str, values: np.ndarray) -> Iterator[Problem]:
     allowed = _TOLERANCE * np.abs(values).max()
     i, j = np.unravel_index(np.abs(values.imag).argmax(), values.shape)
     if abs(values[i, j].imag) > allowed:
-        yield Problem(f"{name}[{i}][{j}]", f"must be real; in the Majorana basis {name} is a real matrix", complex(values[i, j]))
+        yield Problem(
+            f"{name}[{i}][{j}]", f"must be real; in the Majorana basis {name} is a real matrix", complex(values[i, j])
+        )
         return
     real = values.real
     i, j = np.unravel_index(np.abs(real + real.T).argmax(), values.shape)
     if abs(real[i, j] + real[j, i]) > allowed:
-        mend = "make the diagonal 0" if i == j else f"{name}[{j}][{i}] is {real[j, i]:g}, so make one the negative of the other"
+        mend = (
+            "make the diagonal 0"
+            if i == j
+            else f"{name}[{j}][{i}] is {real[j, i]:g}, so make one the negative of the other"
+        )
         yield Problem(f"{name}[{i}][{j}]", f"{name} must be antisymmetric; {mend}", float(real[i, j]))
     elif name == "covariance" and (norm := np.linalg.norm(real, 2)) > 1 + 1e-6:
         yield Problem(name, f"has norm {norm:.6g}, which no state gives; scale it to at most 1")
@@ -101,7 +119,7 @@ def _antisymmetry(name: str, values: np.ndarray) -> Iterator[Problem]:
 @lru_cache(maxsize=16)
 def _matrices(model: Majorana) -> FermionMatrices:
     h, covariance = ((np.real(values) - np.real(values).T) / 2 for values in (model.h, model.covariance))
-    jumps = np.array([row for row in model.jumps if any(row)] or [[0] * len(h)], complex)
+    jumps = np.array([row for row in model.jumps if any(row)] or [(0,) * len(h)], complex)
     return FermionMatrices(*map(BandedMatrix.from_dense, (h, jumps, covariance)))
 
 

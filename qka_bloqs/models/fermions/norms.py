@@ -32,7 +32,11 @@ def can_sample(matrices: FermionMatrices, sampling: Sampling) -> bool:
 def with_round_off(envelope: Envelope, matrices: FermionMatrices, sampling: Sampling) -> Envelope:
     relative = _ROUND_OFF * (100 + matrices.b.norm_bound() * memory(sampling))
     # With no drive, round-off decays with the state.
-    fading = 1 if matrices.y or sampling.steps else math.exp(-sampling.gap * sampling.time) * (1 + sampling.gap * sampling.time)
+    fading = (
+        1
+        if matrices.y or sampling.steps
+        else math.exp(-sampling.gap * sampling.time) * (1 + sampling.gap * sampling.time)
+    )
     wide = envelope.widened(relative * envelope.peak)
     return wide._replace(output=envelope.widened(relative * envelope.peak * fading).output)
 
@@ -53,9 +57,17 @@ def proved(matrices: FermionMatrices, sampling: Sampling) -> Envelope:
     added_low = drive * np.maximum(duration * gap / speed if gap else 0, times * (1 - speed * times / 2))
     gained = 2 * matrices.y.entry_sum(1) * times
     lost = 4 * matrices.x.entry_sum(1) * times + gained
-    high = np.minimum(np.minimum(kept_high + drive * duration, np.sqrt(start**2 + gained)), math.sqrt(2 * matrices.modes))
-    low = np.maximum(np.maximum(kept_low - drive * duration, added_low - kept_high), np.sqrt(np.maximum(start**2 - lost, 0)))
-    peak = min(max(start, kept_high[-1] + drive * duration[-1]), math.sqrt(start**2 + gained[-1]), math.sqrt(2 * matrices.modes))
+    high = np.minimum(
+        np.minimum(kept_high + drive * duration, np.sqrt(start**2 + gained)), math.sqrt(2 * matrices.modes)
+    )
+    low = np.maximum(
+        np.maximum(kept_low - drive * duration, added_low - kept_high), np.sqrt(np.maximum(start**2 - lost, 0))
+    )
+    peak = min(
+        max(start, kept_high[-1] + drive * duration[-1]),
+        math.sqrt(start**2 + gained[-1]),
+        math.sqrt(2 * matrices.modes),
+    )
     return Envelope(float(peak), float(peak), root_mean_square(low[1:]), root_mean_square(high[1:]))
 
 
@@ -65,8 +77,9 @@ def as_bounds(envelope: Envelope, modes: int | None, sampling: Sampling, how: As
     name = "‖Γ‖_F/√N" if modes else "‖Γ‖_F"
     if not output > 1e-140:
         raise HypothesisError(
-            f"At task.time = {sampling.time:g}, {name} lies between 0 and {output_high:.3g} ({how.claim}), and the algorithm "
-            "needs it to be above 0. Choose another time or, for a lattice, assume bounds on ‖Γ(τ)‖_F/√N with model.norm = [low, high]."
+            f"At task.time = {sampling.time:g}, {name} lies between 0 and {output_high:.3g} ({how.claim}), and the "
+            "algorithm needs it to be above 0. Choose another time or, for a lattice, assume bounds on ‖Γ(τ)‖_F/√N "
+            "with model.norm = [low, high]."
         )
     peak, mean, output_high = (rounded(bound, up=True) for bound in (peak, mean, output_high))
     output = rounded(output, up=False)

@@ -16,7 +16,9 @@ _MAJORANAS = {"annihilate": (0.5, 0.5j), "create": (0.5, -0.5j)}
 
 _amplitude = numbers.checked(numbers.complex_number, numbers.moderate, numbers.MODERATE)
 _offset = list_of(numbers.integer)
-_pair = numbers.checked(list_of(numbers.natural_number), lambda pair: len(pair) == 2, "must be two orbitals, such as [0, 1]")
+_pair = numbers.checked(
+    list_of(numbers.natural_number), lambda pair: len(pair) == 2, "must be two orbitals, such as [0, 1]"
+)
 
 
 @attrs.frozen(kw_only=True)
@@ -73,7 +75,9 @@ class Placement:
         half = BandedMatrix.summing(self.sides, 2 * self.orbitals, 2 * self.orbitals, bands)
         return half - half.transposed()
 
-    def hamiltonian(self, onsite: Sequence[float], hopping: Sequence[Coupling], pairing: Sequence[Coupling]) -> BandedMatrix:
+    def hamiltonian(
+        self, onsite: Sequence[float], hopping: Sequence[Coupling], pairing: Sequence[Coupling]
+    ) -> BandedMatrix:
         here = (0,) * len(self.sides)
         energies = [Coupling(amplitude=energy / 2, offset=here, orbitals=(p, p)) for p, energy in enumerate(onsite)]
 

@@ -41,7 +41,12 @@ class TaylorSolver:
         allowed = request.output_norm * sin(truncation)
         reach = exp(rate * t) * (request.peak_norm + b / request.alpha)
         drift = define("drift", "D", allowed / reach, "error allowed in the product of all steps")
-        depth = define("series_depth", "Lambda", log(_TAIL * m * (1 + drift) / (drift * sqrt(2 * pi * x))), "log of the accuracy of a step")
+        depth = define(
+            "series_depth",
+            "Lambda",
+            log(_TAIL * m * (1 + drift) / (drift * sqrt(2 * pi * x))),
+            "log of the accuracy of a step",
+        )
         order = define(
             "taylor_order",
             "l",
@@ -55,7 +60,12 @@ class TaylorSolver:
         inverse = growth / (2 * sin(pi / (4 * blocks + 2)))
         weight, drive_terms = sympy.Integer(0), sympy.Integer(0)
         if system.drive:
-            weight = define("drive_weight", "sigma", at_most(sqrt(kick / request.mean_norm) + _SHORTEST_STEP, 1), "weight of the drive terms")
+            weight = define(
+                "drive_weight",
+                "sigma",
+                at_most(sqrt(kick / request.mean_norm) + _SHORTEST_STEP, 1),
+                "weight of the drive terms",
+            )
             integral = growth + at_most(drift / (m * x), Rational(1, 4))  # bounds ‖S‖
             inverse = sqrt(inverse**2 * (1 + (weight * integral) ** 2) + 1)
             drive_terms = m * (kick / weight) ** 2
@@ -74,11 +84,24 @@ class TaylorSolver:
             at_most(sqrt(request.initial_norm**2 + m * stepping**2 + idling + drive_terms), inverse * source),
             "bound on the norm of the solution",
         )
-        kept = define("output_share", "a_0", sqrt(idle * outputs) * (request.output_norm - allowed) / solution, "bound on the share of it that is output")
+        kept = define(
+            "output_share",
+            "a_0",
+            sqrt(idle * outputs) * (request.output_norm - allowed) / solution,
+            "bound on the share of it that is output",
+        )
         eta = define("reflection_error", "eta", kept * sin(solving) / sqrt(2), "accuracy of the kernel reflection")
-        rounds = define("solver_rounds", "j", ceiling(kappa * log(2 / eta) / 4 - Rational(1, 2)), "rounds of the kernel search", "count")
+        rounds = define(
+            "solver_rounds",
+            "j",
+            ceiling(kappa * log(2 / eta) / 4 - Rational(1, 2)),
+            "rounds of the kernel search",
+            "count",
+        )
         define("solver_degree", "d", 4 * rounds + 2, "calls of C in one solve", "count")
-        amplitude = define("solver_amplitude", "a", kept * (1 - sin(solving)) / (1 + eta), "bound on the amplitude of success")
+        amplitude = define(
+            "solver_amplitude", "a", kept * (1 - sin(solving)) / (1 + eta), "bound on the amplitude of success"
+        )
         evolution = TaylorEvolution(
             clock=clock,
             order=order,
@@ -104,10 +127,14 @@ def _clock(request: Request, chain: Chain) -> tuple[Clock, Real, Real, Real]:
         q = m = define("time_steps", "m", steps, "time steps", "count")
     # As many copies as steps is within a few percent of the best; a power of two makes them cheap to merge.
     balance = at_least(q - 1, 1) if request.steps else q
-    idle_bits = define("idle_bits", "w_p", floor(log(balance, 2) + Rational(1, 2)), "log₂ of the copies of each output", "natural")
+    idle_bits = define(
+        "idle_bits", "w_p", floor(log(balance, 2) + Rational(1, 2)), "log₂ of the copies of each output", "natural"
+    )
     idle = 2**idle_bits
     tick_bits = define("tick_bits", "w", log2_ceiling(idle + q), "qubits of the clock's ticks", "count")
-    evolving_bits = define("evolving_bits", "w_q", at_least(log2_ceiling(q), 1), "qubits that number the time steps", "count")
+    evolving_bits = define(
+        "evolving_bits", "w_q", at_least(log2_ceiling(q), 1), "qubits that number the time steps", "count"
+    )
     count = segments * (idle + q - 1) + idle if request.steps else idle + q
     blocks = define("blocks", "M", count, "blocks of the linear system", "count")
     return Clock(q, evolving_bits, idle_bits, tick_bits, request.steps), m, idle, blocks

@@ -66,7 +66,10 @@ class TaylorStep(Encoding):
     def _coefficients(self) -> list[list[float]]:
         """Of the powers of K/α in T, and with a drive in S."""
         return [
-            [self.step**r / math.factorial(r + kind) if r + kind <= self.order else 0.0 for r in range(2**self.order_bits)]
+            [
+                self.step**r / math.factorial(r + kind) if r + kind <= self.order else 0.0
+                for r in range(2**self.order_bits)
+            ]
             for kind in range(1 + self.driven)
         ]
 
@@ -74,7 +77,11 @@ class TaylorStep(Encoding):
         kind, state = system.split(self.driven, ...)
         scale, merged, failed, power, shared = ancilla.split(1, self.driven, self.order - 1, self.order_bits, ...)
         # Scaling both sums down to e^x keeps the scale factor in closed form.
-        sums = [1.0] * (1 + self.driven) if c.counting else [sum(row) / math.exp(self.step) for row in self._coefficients()]
+        sums = (
+            [1.0] * (1 + self.driven)
+            if c.counting
+            else [sum(row) / math.exp(self.step) for row in self._coefficients()]
+        )
         multiplex(c, "y", kind, scale, [2 * math.acos(min(1.0, total)) for total in sums], prune=False)
         with c.scope():
             with c.undone():

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+QKA := $(BIN)/qka
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint .ci/constraints.txt
+# One thread for each test worker: the workers already fill the cores.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
+
+.PHONY: estimates test test-slow lint
+
+estimates: $(VENV)/.installed
+	$(QKA) estimate estimates/kitaev-wire.toml
+	$(QKA) formula estimates/kitaev-wire.toml
+	$(QKA) estimate estimates/kitaev-wire.toml --format markdown --output estimates/kitaev-wire.md
+	$(QKA) sweep estimates/kitaev-wire.toml --vary size=2^4..2^60:15 --vary route=cheapest,paper \
+		--plot estimates/kitaev-wire-scaling.svg --format csv --output estimates/kitaev-wire-scaling.csv
+	@echo "Wrote the table, the sweep and the scaling plot to estimates/"
+
+test: $(VENV)/.dev
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.dev
+	$(PYTEST) -m slow
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(VENV)/.installed: pyproject.toml .ci/constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; name one with make PYTHON=python3.12")'
+	@echo "Setting up $(VENV), which takes a minute or two the first time"
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.installed
+	$(INSTALL) --editable ".[dev]"
+	@touch $@

@@ -1,0 +1,170 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+
+import pytest
+import sympy
+from typer.testing import CliRunner
+
+import qka_bloqs as qka
+from qka_bloqs.cli.commands import app
+from qka_bloqs.cli.flags import variations
+from qka_bloqs.report.tables import Table, as_csv, as_latex, as_markdown, as_text
+from qka_bloqs.study import curves, simulate
+from tests.helpers import CASES, as_vector, case_answer, distance
+
+DIMER = [str(CASES / "dimer-state.toml"), "--route", "paper"]
+
+
+def run(*arguments, code=0):
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+def test_estimate_json_has_the_promised_keys():
+    found = json.loads(
+        run("estimate", "kitaev-wire", "--route", "paper", "--set", "size=2^200", "--format", "json").stdout
+    )
+    assert found["schema"] == 1
+    assert found["study"]["model"]["shape"] == [2**200]
+    assert found["study"]["model"]["boundary"] == "periodic"
+    assert (
+        set(found["circuit"]) == set(found["total"]) == {"toffoli", "t", "rotations", "cliffords", "qubits", "t_count"}
+    )
+    assert set(found["queries"]) == {"generator", "initial", "drive"}
+    assert all(
+        isinstance(value, int | float) for name in ("parameters", "error_budget") for value in found[name].values()
+    )
+    assert all(set(item) == {"claim", "status"} for item in found["assumptions"])
+
+
+@pytest.mark.parametrize("format", ["table", "json", "csv", "markdown", "latex"])
+@pytest.mark.parametrize(
+    "command", [["estimate"], ["formula"], ["sweep", "--vary", "error=0.02,0.1"], ["simulate"]], ids=lambda c: c[0]
+)
+def test_every_format_carries_the_count(command, format):
+    estimate = qka.Study.load(DIMER[0], {"time": 0.1, "route": "paper"}).estimate()
+    count = estimate.circuit.toffoli if command == ["simulate"] else estimate.total.t_count
+    text = run(*command, *DIMER, "--set", "time=0.1", "--format", format).stdout
+    assert (str(count) if format in ("json", "csv") else f"{count:,}") in text
+    if format == "json":
+        json.loads(text)
+    if format == "csv":
+        assert len({len(row) for row in csv.reader(io.StringIO(text))}) == 1
+    if format == "latex":
+        assert text.isascii()
+        assert text.count("{") == text.count("}")
+
+
+def test_formula_json_evaluates_to_the_estimate():
+    found = json.loads(run("formula", "black-box", "--route", "paper", "--format", "json").stdout)
+    names = {item["symbol"]: sympy.Symbol(f"v{i}") for i, item in enumerate(found["quantities"])}
+    values = {}
+    for item in found["quantities"]:
+        given = item["expression"] is None or "_norm(" in item["expression"]
+        expr = sympy.Rational(str(item["value"])) if given else sympy.parse_expr(item["expression"], names).subs(values)
+        values[names[item["symbol"]]] = expr if expr.is_Rational else expr.evalf(40)
+    assert values[names["T_all"]] == qka.Study.load("black-box", {"route": "paper"}).estimate().total.t_count
+
+
+def test_simulate_json():
+    found = json.loads(run("simulate", *DIMER, "--format", "json").stdout)
+    answer = as_vector(case_answer("dimer-state")["state"])
+    assert distance(as_vector(found["result"]["state"]), answer) == pytest.approx(found["error"], abs=1e-8)
+    assert as_vector(found["reference"]["state"]) == pytest.approx(answer, abs=1e-8)
+    assert found["level"] == "layered"
+    assert set(found["counted"]) == {"toffoli", "t", "rotations", "qubits"}
+
+
+def test_simulate_exits_1_on_a_wrong_state(monkeypatch):
+    true = simulate.flagged_state
+    monkeypatch.setattr(simulate, "flagged_state", lambda bloq: abs(true(bloq)).astype(complex))
+    assert "over the error" in run("simulate", *DIMER, "--set", "time=0.1", code=1).stderr
+
+
+def test_an_example_is_a_file_to_start_from(tmp_path):
+    assert "kitaev-wire" in run("examples").stdout
+    assert {"name": "black-box"}.items() <= json.loads(run("examples", "--format", "json").stdout)[0].items()
+    for flags, changes in (([], {}), (["--set", "size=2^100", "--route", "paper"], {"size": 2**100, "route": "paper"})):
+        run("examples", "kitaev-wire", *flags, "--output", tmp_path / "mine.toml")
+        assert qka.Study.load(tmp_path / "mine.toml") == qka.Study.load("kitaev-wire", changes)
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("size=2^4..2^7", [16, 32, 64, 128]),
+        ("size=2^10..2^200:3", [2**10, 2**105, 2**200]),
+        ("error=1e-2..1e-4", [1e-2, 1e-3, 1e-4]),
+        ("time=0..1:3,7", [0, 0.5, 1, 7]),
+        ("model.shape=[2,4],[2^3,4]", [[2, 4], ["2^3", 4]]),
+        ("route=paper,cheapest", ["paper", "cheapest"]),
+    ],
+)
+def test_ranges(text, values):
+    assert list(variations([text]).values()) == [values]
+
+
+@pytest.mark.parametrize(("suffix", "start"), [("svg", b"<?xml"), ("png", b"\x89PNG"), ("pdf", b"%PDF")])
+def test_plot(tmp_path, suffix, start):
+    path = tmp_path / f"plot.{suffix}"
+    rows = json.loads(
+        run(
+            "sweep", "kitaev-small", "--set", "time=0.1", "--vary", "size=4,16", "--plot", path, "--format", "json"
+        ).stdout
+    )
+    assert [row["point"] for row in rows] == [{"size": 4}, {"size": 16}]
+    assert path.read_bytes().startswith(start)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_the_marks_lie_on_the_curve():
+    (curve,) = curves.curves(qka.Study.load("kitaev-small", {"time": 0.1}).sweep({"size": [4, 32]}))
+    assert [point.x for point in curve.formula] == [4, 8, 16, 32]
+    assert curve.counted == [curve.formula[0], curve.formula[-1]]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["estimate", "kitaev-wir"], "did you mean 'kitaev-wire'"),
+        (["estimate", "kitaev-wire", "--set", "time=-1"], "task.time = -1"),
+        (["estimate", "kitaev-wire", "--set", "error=1"], "task.error = 1"),
+        (["estimate", "kitaev-wire", "--set", "task.tim=1"], "did you mean 'time'"),
+        (["estimate", "kitaev-wire", "--set", "time"], "KEY=VALUE"),
+        (["estimate", "kitaev-wire", "--set", "size=9^9^9"], "size = '9^9^9'"),
+        (["estimate", "kitaev-wire", "--output", "no/such/folder.txt"], "does not exist"),
+        (["estimate", __file__], "not valid TOML"),
+        (["simulate", "kitaev-wire"], "too large to simulate"),
+        (["sweep", "kitaev-wire", "--vary", "size=3..9"], "powers of two"),
+        (["sweep", "kitaev-wire", "--vary", "time=1..2:1e9"], "limit"),
+        (["sweep", "kitaev-wire", "--vary", "size=4", "--plot", "plot.gif"], ".svg"),
+    ],
+)
+def test_bad_input_exits_2_with_a_message(arguments, message):
+    result = run(*arguments, code=2)
+    assert message in result.stderr
+    assert not result.stdout
+
+
+def test_a_failure_leaves_the_output_file_as_it_was(tmp_path):
+    (path := tmp_path / "out.txt").write_text("kept")
+    run("estimate", "kitaev-wire", "--set", "time=-1", "--output", path, code=2)
+    assert path.read_text() == "kept"
+
+
+def test_listing_examples_imports_no_heavy_library():
+    script = "import sys, qka_bloqs.cli as c; c.commands.app(['examples'], standalone_mode=False); print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True, text=True).stdout.split()
+    assert not {"qualtran", "sympy", "numpy"} & set(modules)
+
+
+def test_text_stays_text():
+    table = Table("t", ["a"], [["=1+1"], [r"[red]a|b_{c}\d <i>"]])
+    assert "'=1+1" in as_csv(table)
+    assert "[red]a|b" in as_text([table])
+    assert r"\[red\]a\|b\_{c}\\d \<i\>" in as_markdown([table])
+    assert r"b\_\{c\}\textbackslash{}d" in as_latex([table])

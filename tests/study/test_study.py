@@ -1,0 +1,121 @@
+"""The Python entry points."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+import sympy
+
+import qka_bloqs as qka
+from qka_bloqs.study.catalogue import examples
+from tests.helpers import by_call_graph, case
+
+
+@pytest.mark.parametrize("name", examples())
+def test_every_example_is_costed_and_reads_back_from_its_json(name):
+    study = qka.Study.load(name)
+    estimate = study.estimate()
+    assert qka.Study.from_dict(json.loads(estimate.render("json"))["study"]) == study
+    assert sum(share.toffoli for share in estimate.breakdown) == estimate.circuit.toffoli
+    assert sum(share.fraction for share in estimate.breakdown) == pytest.approx(1, abs=1e-3)
+    assert sum(estimate.error_budget.values()) <= study.task.error
+    assert estimate.repetitions >= 1
+    assert estimate.total.t_count == pytest.approx(estimate.repetitions * estimate.circuit.t_count, abs=1, rel=1e-12)
+    circuit = estimate.circuit
+    assert circuit.t_count == pytest.approx(
+        circuit.t + 4 * circuit.toffoli + circuit.rotations * estimate.parameters["t_per_rotation"], abs=1
+    )
+    assert {item.status for item in estimate.assumptions} <= {"proved", "computed", "assumed"}
+
+
+def test_estimate_from_objects():
+    study = case("kitaev-state", route="paper")
+    model = qka.Lattice(
+        shape=[4],
+        onsite=[-0.3],
+        hopping=[{"amplitude": -1, "offset": [1]}],
+        pairing=[{"amplitude": 0.5, "offset": [1]}],
+        occupation=[1],
+        jumps=[{"terms": [{"op": "annihilate", "amplitude": 0.3}, {"op": "create", "amplitude": 0.1}]}],
+    )
+    assert qka.estimate(model, qka.State(time=1, error=0.02), route="paper").total == study.estimate().total
+    with pytest.raises(qka.QKAError, match=r"method\.rout = 'paper': unknown key"):
+        qka.estimate(model, study.task, rout="paper")
+
+
+@pytest.mark.parametrize("name", ["kitaev-wire", "boundary-driven-chain"])
+def test_symbols_substitute_to_the_concrete_estimate(name):
+    n, t, eps = sympy.symbols("n t epsilon")
+    study = qka.Study.load(name, {"route": "paper"})
+    symbolic = study.set({"size": 2**n, "time": t, "error": eps}).estimate()
+    assert symbolic.total.t_count.free_symbols == {n, t, eps}
+    for bits, time, error in ((10, 3, 0.1), (200, 10.5, 1e-4)):
+        concrete = study.set({"size": 2**bits, "time": time, "error": error}).estimate()
+        point = {n: bits, t: time, eps: error}
+        assert symbolic.total.t_count.subs(point) == concrete.total.t_count
+        assert symbolic.circuit.qubits.subs(point) == concrete.circuit.qubits
+        assert by_call_graph(symbolic.bloq)[0].subs(point) == concrete.circuit.toffoli
+    assert json.loads(symbolic.render("json"))["study"]["task"]["time"] == "t"
+
+
+def test_a_symbolic_side_from_text():
+    estimate = qka.Study.load("kitaev-wire", {"size": "N", "route": "paper"}).estimate()
+    (side,) = estimate.total.toffoli.free_symbols
+    assert (
+        estimate.total.toffoli.subs(side, 2**30)
+        == qka.Study.load("kitaev-wire", {"route": "paper"}).estimate().total.toffoli
+    )
+
+
+def test_a_formula_refuses_values_outside_its_range():
+    formula = qka.Study.load("kitaev-wire").formula()
+    with pytest.raises(qka.QKAError, match="holds from 2 up"):
+        formula.evaluate(log_size=1)
+    with pytest.raises(qka.QKAError, match="not a variable"):
+        formula.evaluate(size=4)
+
+
+def test_sweep_rows_are_the_single_estimates():
+    study = qka.Study.load("kitaev-wire")
+    sweep = study.sweep({"size": ["2^10", 2**20], "error": [0.1, 0.01]})
+    assert sweep.points[1] == {"size": 1024, "error": 0.01}
+    assert [row.total for row in sweep] == [study.set(point).estimate().total for point in sweep.points]
+
+
+def test_the_ross_selinger_model_costs_more_and_is_named():
+    mixed, unitary = (
+        case("kitaev-state", route="paper", method__rotations=name).estimate()
+        for name in ("mixed-fallback", "ross-selinger")
+    )
+    assert unitary.circuit.rotations == mixed.circuit.rotations
+    assert unitary.total.t_count > mixed.total.t_count
+    assert "Ross–Selinger" in unitary.assumptions[-1].claim
+
+
+@pytest.mark.parametrize(
+    ("study", "message"),
+    [
+        (lambda: qka.Study.load("kitaev-wire"), "too large to simulate.*size=4"),
+        (lambda: case("kitaev-state", time=1e4, route="paper"), r"too large to simulate.*task\.time"),
+        (lambda: case("oracle-large", size=2), "black box"),
+        (lambda: case("kitaev-state", time="t"), "symbols"),
+        (lambda: qka.Study(qka.Lattice(shape=[2], occupation=[0.5]), qka.State(time=1, error=0.1)), "both zero"),
+    ],
+)
+def test_what_cannot_be_simulated(study, message):
+    with pytest.raises(qka.QKAError, match=message):
+        study().simulate()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
+def test_costing_builds_nothing_large():
+    script = (
+        "import qka_bloqs as qka\n"
+        "for name in ('kitaev-wire', 'boundary-driven-chain'):\n"
+        "    for changes in ({}, {'size': 2**200}, {'size': 2**200, 'time': 1e9, 'error': 1e-15}):\n"
+        "        qka.Study.load(name, changes).estimate()\n"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    peak = int(subprocess.run([sys.executable, "-c", script], capture_output=True, check=True, text=True).stdout)
+    assert peak < 500e6 / 1024

@@ -1,0 +1,114 @@
+"""One circuit, three readings: for every bloq that any study can use."""
+
+import functools
+import importlib
+import inspect
+import pkgutil
+
+import cirq
+import pytest
+import sympy
+from qualtran import CtrlSpec
+from qualtran.resource_counting import QubitCount, get_cost_value
+from qualtran.testing import assert_valid_bloq_decomposition
+
+import qka_bloqs as qka
+from qka_bloqs.circuits.circuit import Circuit, Variant, base_of
+from qka_bloqs.circuits.netlist import is_elementary
+from qka_bloqs.circuits.wiring import UNKNOWN
+from qka_bloqs.costs import counts
+from qka_bloqs.study.design import design
+from qka_bloqs.symbolic.chain import bind
+from tests.helpers import assert_forms_act_right, assert_readings_agree, by_call_graph, case
+
+BOND_BATH = {
+    "terms": [{"op": "annihilate", "amplitude": 0.4}, {"op": "create", "amplitude": "0.1+0.2j", "offset": [1]}]
+}
+
+STUDIES = {
+    "kitaev": lambda: case("kitaev-state", time=0.2, route="paper"),
+    "driven-history": lambda: case("driven-chain-history", route="paper"),
+    "open-bonds": lambda: case(
+        "kitaev-state", time=0.2, model__boundary="open", model__jumps=[BOND_BATH], route="paper"
+    ),
+    "frozen": lambda: qka.Study(qka.Lattice(shape=[2]), qka.State(time=1, error=0.1), qka.Method(route="paper")),
+    "instant": lambda: case("driven-chain-history", time=0, task__steps=2),
+}
+# Loops are cut short so that whole algorithms flatten quickly. The formulas hold for any values.
+SHORT = {"solver_rounds": 1, "amplification_rounds": 1, "taylor_order": 2, "order_bits": 2}
+SIZES = (2, 3, 7)
+
+
+def _circuits(bloq, found):
+    if isinstance(bloq, Circuit) and bloq not in found:
+        found[bloq] = None
+        for callee, _ in counts.callees(bloq):
+            _circuits(base_of(callee), found)
+    return found
+
+
+@functools.cache
+def harvest(name):
+    """The study's circuits in symbols, each with the values to put in at a few sizes."""
+    study = STUDIES[name]()
+    plan = design(study.model, study.task, study.method)
+    chain = plan.chain
+    short = {chain[key].symbol: value for key, value in SHORT.items() if key in chain} | {UNKNOWN: 1}
+    points = [{"log_size": size} for size in SIZES] if "log_size" in chain else [{}]
+    return list(_circuits(plan.bloq, {})), [chain.values(point) | short for point in points]
+
+
+def _package_circuits():
+    for module in pkgutil.walk_packages(qka.__path__, "qka_bloqs."):
+        if not module.name.endswith("__main__"):
+            for _, cls in inspect.getmembers(importlib.import_module(module.name), inspect.isclass):
+                if issubclass(cls, Circuit) and not inspect.isabstract(cls) and cls is not Variant:
+                    yield cls
+
+
+def test_the_studies_use_every_bloq_in_the_package():
+    assert {type(bloq) for name in STUDIES for bloq in harvest(name)[0]} == set(_package_circuits())
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_formula_call_graph_and_circuit_agree(name):
+    circuits, points = harvest(name)
+    for circuit in circuits:
+        large = counts.gates(bind(circuit, points[0])).cliffords > 1500
+        distinct = {bind(circuit, values): values for values in (points[:1] if large else points)}
+        for values in distinct.values():
+            assert_readings_agree(circuit, values)
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_adjoint_and_controlled_forms_act_right(name):
+    circuits, points = harvest(name)
+    narrow = [
+        bloq
+        for circuit in circuits
+        if get_cost_value((bloq := bind(circuit, points[0])).controlled(), QubitCount()) <= 15
+    ]
+    assert narrow
+    for bloq in narrow:
+        assert_valid_bloq_decomposition(bloq)
+        assert_forms_act_right(bloq)
+
+
+@pytest.mark.parametrize("name", ["kitaev", "driven-history"])
+def test_qualtrans_own_flattening_finds_the_same_counts(name):
+    circuits, points = harvest(name)
+    bloq = bind(circuits[0], {**points[0], sympy.Symbol("k", integer=True, nonnegative=True): 0})
+    flat = bloq.decompose_bloq().flatten(
+        lambda instance: not is_elementary(instance.bloq) and isinstance(instance.bloq, Circuit)
+    )
+    circuit = flat.to_cirq_circuit(qubit_manager=cirq.GreedyQubitManager("a", maximize_reuse=True))
+    assert (*by_call_graph(flat)[:3], len(circuit.all_qubits())) == by_call_graph(bloq)
+
+
+@pytest.mark.parametrize("spec", [CtrlSpec(cvs=0), CtrlSpec(cvs=[1, 0])])
+def test_any_control_spec_works(spec):
+    circuits, points = harvest("kitaev")
+    bloq = bind(circuits[0], points[0])
+    extra = by_call_graph(bloq.controlled(spec))[0] - by_call_graph(bloq.controlled())[0]
+    assert extra == spec.num_qubits - 1
+    assert by_call_graph(bloq.controlled().controlled())[0] == by_call_graph(bloq.controlled())[0] + 1
