@@ -8,6 +8,8 @@ import attrs
 from qualtran import Bloq
 from qualtran.bloqs.block_encoding import BlockEncoding
 
+from qka_bloqs.circuits.circuit import Encoding
+from qka_bloqs.circuits.pencils import GeneratorPencil
 from qka_bloqs.circuits.queries import Query
 from qka_bloqs.errors import HypothesisError, invalid
 from qka_bloqs.symbolic.exact import Real, Size
@@ -69,6 +71,40 @@ class NormRange:
         return NormBounds(self.high, self.high, self.low, self.high, claim)
 
 
+class Split(Protocol):
+    """K as the Kronecker sum of `copies` copies of −(L + iH), with floor ≤ L ≤ ceiling."""
+
+    @property
+    def copies(self) -> int: ...
+
+    @property
+    def floor(self) -> float: ...
+
+    @property
+    def ceiling(self) -> float: ...
+
+    @property
+    def centre(self) -> float:
+        """The multiple of the identity that the pencil leaves out of L."""
+
+    def pencil(self, radius: Real) -> Encoding:
+        """H ± radius·(L − centre), as `circuits.pencils` describes."""
+
+
+@attrs.frozen(cache_hash=True)
+class GeneratorSplit:
+    """The split that any block-encoding of −(L + iH) gives."""
+
+    generator: BlockEncoding
+    floor: float
+    ceiling: float
+    copies: int = 1
+    centre = 0.0
+
+    def pencil(self, radius: Real) -> Encoding:
+        return GeneratorPencil(Query("generator", self.generator), radius)
+
+
 @attrs.frozen(kw_only=True, cache_hash=True)
 class KoopmanSystem:
     """The closed equation ġ = Kg + b for a set of observables g (the paper's equation 3).
@@ -83,6 +119,7 @@ class KoopmanSystem:
         drive_norm: ‖b‖, in the same unit.
         log_norm: An upper bound on the largest eigenvalue of (K + K†)/2.
         trajectory: Bounds on ‖g(τ)‖, in the same unit.
+        split: The Hermitian and anti-Hermitian parts of K, if the model has a cheaper way to them.
         assumptions: How the figures above are known.
     """
 
@@ -93,6 +130,7 @@ class KoopmanSystem:
     drive_norm: Real = 0
     log_norm: Real
     trajectory: Trajectory
+    split: Split | None = None
     assumptions: tuple[Assumption, ...] = ()
 
     def __attrs_post_init__(self) -> None:
@@ -116,3 +154,14 @@ class KoopmanSystem:
     @property
     def bits(self) -> Size:
         return self.generator.system_bitsize
+
+    @property
+    def parts(self) -> Split:
+        return self.split or GeneratorSplit(self.generator, 0 - self.log_norm, float(self.generator.alpha))
+
+    @property
+    def sources(self) -> tuple[Query | None, Query | None]:
+        """The preparations of g(0) and of b, marked as queries."""
+        return Query("initial", self.initial) if self.initial else None, Query(
+            "drive", self.drive
+        ) if self.drive else None

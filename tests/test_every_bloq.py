@@ -17,13 +17,15 @@ from qka_bloqs.circuits.circuit import Circuit, Variant, base_of
 from qka_bloqs.circuits.netlist import is_elementary
 from qka_bloqs.circuits.wiring import UNKNOWN
 from qka_bloqs.costs import counts
-from qka_bloqs.study.design import design
+from qka_bloqs.study.design import designs
 from qka_bloqs.symbolic.chain import bind
 from tests.helpers import assert_forms_act_right, assert_readings_agree, by_call_graph, case
 
 BOND_BATH = {
     "terms": [{"op": "annihilate", "amplitude": 0.4}, {"op": "create", "amplitude": "0.1+0.2j", "offset": [1]}]
 }
+
+FAR_HOPPING = [{"amplitude": "0.4+0.3j", "offset": [2]}]
 
 STUDIES = {
     "kitaev": lambda: case("kitaev-state", time=0.2, route="paper"),
@@ -32,11 +34,22 @@ STUDIES = {
         "kitaev-state", time=0.2, model__boundary="open", model__jumps=[BOND_BATH], route="paper"
     ),
     "frozen": lambda: qka.Study(qka.Lattice(shape=[2]), qka.State(time=1, error=0.1), qka.Method(route="paper")),
+    "lchs": lambda: case("kitaev-state", time=0.3, error=0.2, method__amplification="grover"),
+    "lchs-history": lambda: case("driven-chain-history", time=0.3, error=0.2, task__steps=5),
+    "lchs-sparse": lambda: case("dimer-state", time=0.05, error=0.2, method__encoding="sparse", method__solver="lchs"),
+    "lchs-far": lambda: case(
+        "kitaev-state",
+        size=8,
+        time=0.1,
+        error=0.2,
+        model__boundary="open",
+        model__hopping=FAR_HOPPING,
+        model__pairing=[],
+    ),
     "instant": lambda: case("driven-chain-history", time=0, task__steps=2),
 }
 # Loops are cut short so that whole algorithms flatten quickly. The formulas hold for any values.
 SHORT = {"solver_rounds": 1, "amplification_rounds": 1, "taylor_order": 2, "order_bits": 2}
-SIZES = (2, 3, 7)
 
 
 def _circuits(bloq, found):
@@ -51,10 +64,10 @@ def _circuits(bloq, found):
 def harvest(name):
     """The study's circuits in symbols, each with the values to put in at a few sizes."""
     study = STUDIES[name]()
-    plan = design(study.model, study.task, study.method)
+    plan = designs(study.model, study.task, study.method)[0]
     chain = plan.chain
     short = {chain[key].symbol: value for key, value in SHORT.items() if key in chain} | {UNKNOWN: 1}
-    points = [{"log_size": size} for size in SIZES] if "log_size" in chain else [{}]
+    points = [{"log_size": chain["log_size"].least + more} for more in (0, 1, 5)] if "log_size" in chain else [{}]
     return list(_circuits(plan.bloq, {})), [chain.values(point) | short for point in points]
 
 

@@ -8,16 +8,18 @@ from typing import Any
 import attrs
 import sympy
 
+from qka_bloqs.algorithms.amplification import plan_amplification
 from qka_bloqs.algorithms.tasks import Task
 from qka_bloqs.circuits.amplification import Amplified, Schedule
 from qka_bloqs.circuits.circuit import Preparation
+from qka_bloqs.circuits.queries import Query
 from qka_bloqs.circuits.wires import Wires
 from qka_bloqs.circuits.wiring import Wiring
 from qka_bloqs.errors import HypothesisError
 from qka_bloqs.solvers.instant import InstantSolver
 from qka_bloqs.solvers.interface import Evolution, Request, Solver
 from qka_bloqs.symbolic.chain import Chain
-from qka_bloqs.symbolic.exact import Real, Size, as_expr, is_symbolic
+from qka_bloqs.symbolic.exact import Real, Size
 from qka_bloqs.system import KoopmanSystem, NormBounds
 
 MAX_GROWTH_EXPONENT = 100
@@ -104,18 +106,15 @@ def _request(system: KoopmanSystem, task: Task, error: Real, chain: Chain) -> Re
 
         return chain.computed(f"{field}_norm", letter, compute, (*system.trajectory.sizes, time), meaning)
 
-    alpha = system.generator.alpha
     return Request(
         time=time,
         steps=task.steps,
         error=error,
         alpha=chain.define(
-            "alpha", "alpha", alpha if is_symbolic(alpha) else float(f"{alpha:.15g}"), "scale factor of the generator"
+            "alpha", "alpha", Query("generator", system.generator).alpha, "scale factor of the generator"
         ),
-        initial_norm=chain.define("initial_norm", "g_0", system.initial_norm, "‖g(0)‖")
-        if system.initial
-        else as_expr(0),
-        drive_norm=chain.define("drive_norm", "b", system.drive_norm, "‖b‖") if system.drive else as_expr(0),
+        initial_norm=chain.define("initial_norm", "g_0", system.initial_norm, "‖g(0)‖") if system.initial else 0,
+        drive_norm=chain.define("drive_norm", "b", system.drive_norm, "‖b‖") if system.drive else 0,
         peak_norm=bound("peak", "g_max", "bound on ‖g‖ up to time t"),
         mean_norm=bound("mean", "g_rms", "bound on its root mean square"),
         output_norm=bound("output", "g_out", "lower bound on ‖g‖ in the output"),
@@ -123,26 +122,16 @@ def _request(system: KoopmanSystem, task: Task, error: Real, chain: Chain) -> Re
     )
 
 
-def plan_dynamic(system: KoopmanSystem, task: Task, solver: Solver, amplify: bool, error: Real, chain: Chain) -> Run:
+def plan_dynamic(
+    system: KoopmanSystem, task: Task, solver: Solver, amplification: str, error: Real, chain: Chain
+) -> Run:
     """Define in `chain` a run that meets `task` within `error`."""
     request = _request(system, task, error, chain)
     if task.time == 0:
-        solver, amplify = InstantSolver(), False
+        solver, amplification = InstantSolver(), "none"
     plan = solver.plan(system, request, chain)
     # Amplitudes are loaded by rotations, so their only error is that of synthesis.
     budget = {**plan.budget, "state_preparation": 0, "coefficient_rounding": 0}
-    if not amplify:
-        return Run(DynamicQKA(system, plan.evolution), plan.amplitude**2, budget)
-    # With u = artanh(a), L calls succeed with probability tanh²(Lu), and L/tanh²(Lu) is least near
-    # Lu = 1.09. The offset puts the steps at the points where the next odd L starts to pay.
-    angle = sympy.atanh(plan.amplitude)
-    rounds = chain.define(
-        "amplification_rounds",
-        "k",
-        sympy.floor(as_expr(0.545) / angle + as_expr(0.1)),
-        "rounds of amplitude amplification",
-        "natural",
-    )
-    return Run(
-        DynamicQKA(system, plan.evolution, rounds, plan.amplitude), sympy.tanh((2 * rounds + 1) * angle) ** 2, budget
-    )
+    rounds, probability = plan_amplification(amplification, plan.amplitude, plan.amplitude_high, chain)
+    schedule: Schedule = "grover" if amplification == "grover" else "fixed-point"
+    return Run(DynamicQKA(system, plan.evolution, rounds, plan.amplitude, schedule), probability, budget)

@@ -92,19 +92,44 @@ class AtLeast(Circuit):
         return {"x": self.bits, "flag": 1}
 
     def wire(self, c: Wiring, x: Wires, flag: Wires) -> None:
-        holds = c.work()  # the comparison of the bits seen so far, from the lowest
-        with c.undone():
-            if c.maybe(lambda: self.bound & 1):
-                c.cnot(x.bit(0), holds)
-            else:
+        c.cnot(at_least(c, x, self.bound), flag)
+
+
+def at_least(c: Wiring, x: Wires, bound: Size) -> Wires:
+    """A qubit that says x ≥ bound until the scope ends. It holds as many work qubits as x has."""
+    holds = c.work()  # the comparison of the bits seen so far, from the lowest
+    with c.undone():
+        if c.maybe(lambda: bound & 1):
+            c.cnot(x.bit(0), holds)
+        else:
+            c.x(holds)
+        for i in c.loop(x.width - 1):
+            if c.maybe(lambda: not bound >> (i + 1) & 1):
+                holds = c.and_(holds, x.bit(i + 1), (0, 0))
                 c.x(holds)
+            else:
+                holds = c.and_(holds, x.bit(i + 1))
+    return holds
+
+
+@attrs.frozen(cache_hash=True)
+class Less(Circuit):
+    """Flips `flag` if a < b, which is when ~a + b carries."""
+
+    bits: Size
+
+    def registers(self) -> dict[str, Size]:
+        return {"a": self.bits, "b": self.bits, "flag": 1}
+
+    def wire(self, c: Wiring, a: Wires, b: Wires, flag: Wires) -> None:
+        with c.undone():
+            carry = c.and_(a.bit(0), b.bit(0), (0, 1))
             for i in c.loop(self.bits - 1):
-                if c.maybe(lambda: not self.bound >> (i + 1) & 1):
-                    holds = c.and_(holds, x.bit(i + 1), (0, 0))
-                    c.x(holds)
-                else:
-                    holds = c.and_(holds, x.bit(i + 1))
-        c.cnot(holds, flag)
+                c.cnot(carry, a.bit(i + 1))
+                c.cnot(carry, b.bit(i + 1))
+                carry, before = c.and_(a.bit(i + 1), b.bit(i + 1), (0, 1)), carry
+                c.cnot(before, carry)
+        c.cnot(carry, flag)
 
 
 @attrs.frozen(cache_hash=True)

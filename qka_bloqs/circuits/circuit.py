@@ -185,6 +185,11 @@ class ZeroFlagged(BlockEncoding):
 class Encoding(Circuit, ZeroFlagged):
     """A block-encoding with registers `system` and `ancilla`."""
 
+    @property
+    def select_bitsize(self) -> Size:
+        """The leading system qubits on which the block is diagonal."""
+        return 0
+
     def registers(self) -> dict[str, Size]:
         return {"system": self.system_bitsize, "ancilla": self.ancilla_bitsize}
 

@@ -11,7 +11,7 @@ from qualtran.resource_counting import GateCounts, QECGatesCost
 from qka_bloqs.circuits.circuit import Circuit, ZeroFlagged, control_system
 from qka_bloqs.circuits.wires import Wires
 from qka_bloqs.circuits.wiring import Wiring
-from qka_bloqs.symbolic.exact import Real, Size
+from qka_bloqs.symbolic.exact import Real, Size, as_expr, is_symbolic
 
 Role = Literal["generator", "initial", "drive"]
 ROLES: tuple[Role, ...] = ("generator", "initial", "drive")
@@ -34,6 +34,12 @@ class Query(Circuit):
 
     def _widths(self) -> dict[str, Size]:
         return {register.name: register.total_bits() for register in self.bloq.signature}
+
+    @property
+    def alpha(self) -> Real:
+        """The scale factor of a generator. A float is cut to 15 digits, so that formulas show 2.3 as 2.3."""
+        alpha = self.bloq.alpha
+        return alpha if is_symbolic(alpha) else as_expr(float(f"{float(alpha):.15g}"))
 
     @property
     def system_bitsize(self) -> Size:
@@ -92,6 +98,10 @@ class BlackBox(ZeroFlagged):
     @property
     def signature(self) -> Signature:
         return Signature.build(ctrl=int(self.has_control), system=self.bits, ancilla=self.ancillas)
+
+    @property
+    def has_cost(self) -> bool:
+        return any((self.cost.toffoli, self.cost.t, self.cost.rotation))
 
     def decompose_bloq(self) -> Any:
         raise DecomposeTypeError(f"{self} is a black box.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, Literal
 
 import attrs
@@ -11,9 +12,27 @@ from qualtran import Bloq, DecomposeTypeError, Signature
 from qualtran.bloqs.basic_gates import Ry, Rz, ZPowGate
 from qualtran.resource_counting import GateCounts, QECGatesCost
 
-from qka_bloqs.symbolic.exact import Real
+from qka_bloqs.symbolic.exact import Real, is_symbolic
 
 Axis = Literal["y", "z", "phase"]
+
+
+@attrs.frozen(cache_hash=True)
+class Deferred:
+    """The angle factor × function(*args), computed only when a gate's matrix is needed."""
+
+    function: Callable[..., float]
+    args: tuple[Any, ...]
+    factor: float = 1
+
+    def __float__(self) -> float:
+        return self.factor * self.function(*self.args)
+
+    def __rmul__(self, factor: float) -> Deferred:
+        return attrs.evolve(self, factor=self.factor * factor)
+
+    def __neg__(self) -> Deferred:
+        return -1 * self
 
 
 @attrs.frozen(cache_hash=True)
@@ -44,9 +63,10 @@ class Rotation(Bloq):
         return GateCounts(rotation=1) if isinstance(cost_key, QECGatesCost) else NotImplemented
 
     def _standard(self) -> Bloq:
+        angle = self.angle if is_symbolic(self.angle) else float(self.angle)
         if self.axis == "phase":
-            return ZPowGate(self.angle / math.pi)
-        return Ry(self.angle) if self.axis == "y" else Rz(self.angle)
+            return ZPowGate(angle / math.pi)
+        return Ry(angle) if self.axis == "y" else Rz(angle)
 
     def my_tensors(self, incoming: Any, outgoing: Any) -> Any:
         return self._standard().my_tensors(incoming, outgoing)
@@ -56,9 +76,9 @@ class Rotation(Bloq):
 
     def as_cirq_op(self, qubit_manager: Any, q: Any) -> tuple[cirq.Operation, dict[str, Any]]:
         if self.axis == "phase":
-            gate: cirq.Gate = cirq.ZPowGate(exponent=self.angle / math.pi)
+            gate: cirq.Gate = cirq.ZPowGate(exponent=float(self.angle) / math.pi)
         else:
-            gate = cirq.ry(self.angle) if self.axis == "y" else cirq.rz(self.angle)
+            gate = (cirq.ry if self.axis == "y" else cirq.rz)(float(self.angle))
         return gate.on(*q).with_tags("rotation"), {"q": q}
 
     def __str__(self) -> str:

@@ -44,6 +44,17 @@ def _move_parity(c: Wiring, select: Wires, target: Wires, old: int, new: int) ->
     return new
 
 
+def load_angles(c: Wiring, axis: Axis, select: Wires, target: Wires, angles: Callable[[], ArrayLike]) -> None:
+    """As `multiplex`, for angles that costing never computes."""
+    if not c.counting:
+        multiplex(c, axis, select, target, angles(), prune=False)
+        return
+    with c.scope():
+        for _ in c.loop(2 ** (c.take_control().width + select.width)):
+            c.rotate(axis, target, 0)
+            c.cnot(target, target)
+
+
 def load_amplitudes(c: Wiring, select: Wires, target: Wires, rows: Callable[[], Sequence[ArrayLike]]) -> None:
     """Prepare on `target` the real amplitudes rows()[select], which costing never computes."""
     with c.scope():

@@ -128,11 +128,12 @@ class Wiring:
                     if ones:
                         head, ones = ones.split(1, ...)
                     else:
-                        head, zeros = zeros.split(1, ...)
+                        zeros, head = zeros.split(..., 1)
                         self.x(head)
+                    # First qubits last: in a layered simulation they are the ones in superposition.
                     for value, wires in ((1, ones), (0, zeros)):
                         for i in self.loop(wires.width):
-                            head = self.and_(head, wires[i], (1, value))
+                            head = self.and_(head, wires.bit(i), (1, value))
                 self._control = head
             yield
 
@@ -212,6 +213,10 @@ class Wiring:
         else:
             self._gate(ZGate(), q=wire)
 
+    def s(self, wire: Wires) -> None:
+        with self.when(wire):
+            self._gate(SGate(), q=self._control)
+
     def swap(self, a: Wires, b: Wires) -> None:
         for i in self.loop(a.width):
             if self._control:
@@ -226,7 +231,7 @@ class Wiring:
             self._gate(Rotation(axis, value), q=wire)
             return
         for sign in (1, -1):
-            self._gate(Rotation(axis, self.lazy(lambda sign=sign: sign * value / 2)), q=wire)  # type: ignore[misc]
+            self._gate(Rotation(axis, self.lazy(lambda sign=sign: sign / 2 * value)), q=wire)  # type: ignore[misc]
             self.x(wire)
 
     def phase(self, angle: Real) -> None:

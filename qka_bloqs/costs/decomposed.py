@@ -10,6 +10,7 @@ from qualtran import Bloq
 
 from qka_bloqs.circuits.circuit import Circuit, Variant
 from qka_bloqs.circuits.netlist import is_elementary, netlist
+from qka_bloqs.circuits.rotation import Rotation
 from qka_bloqs.costs.counts import callees, qualtran_gates
 
 MAX_UNROLLED_CALLS = 50_000
@@ -26,8 +27,10 @@ def _any_angle(bloq: Bloq) -> Bloq:
     """Bloqs that differ only in the angle of a rotation have the same gates, so one is decomposed."""
     if isinstance(bloq, Variant):
         return attrs.evolve(bloq, base=_any_angle(bloq.base))
-    if isinstance(bloq, Circuit) and getattr(bloq, "angle", None) is not None:
-        return attrs.evolve(bloq, angle=1.0)  # type: ignore[misc]
+    if isinstance(bloq, Circuit | Rotation):
+        fields = attrs.asdict(bloq, recurse=False).items()
+        if angles := {name: 1.0 for name, value in fields if name.endswith("angle") and value is not None}:
+            return attrs.evolve(bloq, **angles)  # type: ignore[misc]
     return bloq
 
 

@@ -25,6 +25,7 @@ _SUBROUTINES = {
     "step": "Taylor step",
     "C": "call of the linear system",
     "rhs": "right-hand side",
+    "sim": "Hamiltonian simulation",
     "solve": "solve",
 }
 

@@ -22,7 +22,11 @@ class Model(Protocol):
     def kind(self) -> str:
         """Its name in a study file."""
 
-    def system(self, chain: Chain) -> KoopmanSystem:
+    @property
+    def encodings(self) -> tuple[str, ...]:
+        """The block-encodings that it can build, the published one first; `given` if there is no choice."""
+
+    def system(self, chain: Chain, encoding: str) -> KoopmanSystem:
         """The system, with its sizes defined as variables of `chain`."""
 
     def resized(self, size: object) -> Model:

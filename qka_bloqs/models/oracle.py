@@ -54,6 +54,7 @@ class Oracle:
     """
 
     kind: ClassVar[str] = "oracle"
+    encodings: ClassVar[tuple[str, ...]] = ("given",)
 
     qubits: Size = key(numbers.or_symbol(_width, "n"))
     alpha: float = key(
@@ -91,7 +92,7 @@ class Oracle:
         )
         return attrs.evolve(self, qubits=bits)
 
-    def system(self, chain: Chain) -> KoopmanSystem:
+    def system(self, chain: Chain, encoding: str = "given") -> KoopmanSystem:
         if self.norm is None:
             raise InputError(
                 [Problem("model.norm", "is missing; add bounds on ‖g(τ)‖/‖g(0)‖, such as norm = [0.5, 1.0]")]

@@ -100,13 +100,15 @@ def _lines(formula: Formula) -> list[tuple[Quantity, object]]:
 
 
 def _note(quantity: Quantity) -> str:
+    if quantity.options:
+        return f"{quantity.meaning}, tuned for the least cost"
     if quantity.compute:
         return f"{quantity.meaning}, computed numerically"
     return f"{quantity.meaning}, from {quantity.least} up" if quantity.least > 1 else quantity.meaning
 
 
 def formula_table(formula: Formula) -> Table:
-    rows = [[q.name, str(q.symbol), "" if q.variable else str(q.expr), value, _note(q)] for q, value in _lines(formula)]
+    rows = [[q.name, str(q.symbol), "" if q.is_input else str(q.expr), value, _note(q)] for q, value in _lines(formula)]
     rows += [
         [f"leading_order.{name}", "", str(order), "", _ORDER_TITLE] for name, order in formula.leading_order.items()
     ]
@@ -120,7 +122,7 @@ def formula_text(formula: Formula) -> str:
         "",
     ]
     for quantity, value in _lines(formula):
-        definition = str(quantity.symbol) if quantity.variable else f"{quantity.symbol} = {text(quantity.expr)}"
+        definition = str(quantity.symbol) if quantity.is_input else f"{quantity.symbol} = {text(quantity.expr)}"
         note = f"# {_note(quantity)}: {shown(value)}"
         lines.append(f"{definition:<58}  {note}" if len(definition) <= 58 else f"{definition}\n{'':<60}{note}")
     lines += ["", _ORDER_TITLE]
@@ -129,7 +131,7 @@ def formula_text(formula: Formula) -> str:
 
 
 def _equation(quantity: Quantity) -> str:
-    if quantity.variable:
+    if quantity.is_input:
         return latex(quantity.symbol)
     if quantity.compute:
         return rf"{latex(quantity.symbol)}({', '.join(map(latex, quantity.expr.args))})"

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
 from qka_bloqs.report.tables import Percent, Table
@@ -66,7 +67,11 @@ def estimate_tables(estimate: Estimate) -> list[Table]:
         Table(
             "Where the cost of one run goes", ["Subroutine", "Share of T", "Toffolis", "Rotations", "Bare T"], shares
         ),
-        Table("Construction", ["Choice", "Value"], list(estimate.choices.items())),
+        Table(
+            "Construction" + " (the first is the one chosen)" * (len(estimate.alternatives) > 1),
+            ["Encoding", "Solver", "Amplification", "T count", "Qubits", "Generator queries"],
+            [attrs.astuple(alternative) for alternative in estimate.alternatives],
+        ),
         Table(
             "Error budget",
             ["Source", "Error"],

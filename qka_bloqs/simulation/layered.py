@@ -23,12 +23,13 @@ from qka_bloqs import progress
 from qka_bloqs.circuits.circuit import Encoding, Preparation, Variant, base_of
 from qka_bloqs.circuits.netlist import is_elementary, netlist
 from qka_bloqs.simulation.flat import elementary_operation
-from qka_bloqs.simulation.operators import CompletionGate, DenseGate, dilation
+from qka_bloqs.simulation.operators import CompletionGate, DenseGate, dagger, dilation
 from qka_bloqs.simulation.reversible import apply_reversible, is_reversible
 from qka_bloqs.simulation.state import Array, State
 
 MATRIX_QUBITS = 6
 BLOCK_QUBITS = 9
+_SELECTED_BLOCK_QUBITS = 4
 _BATCH_AMPLITUDES = 2**13
 _LONG = 100
 
@@ -71,12 +72,15 @@ def _run(state: State, bloq: Bloq, qubits: list[int], leaving: int, doomed: Coll
         state.apply(elementary_operation(bloq), qubits)
     elif len(qubits) <= MATRIX_QUBITS:
         state.apply(DenseGate(_matrix(bloq)), qubits)
-    elif isinstance(base, Encoding) and base.ancilla_bitsize and base.system_bitsize <= BLOCK_QUBITS:
-        ancilla = controls + base.system_bitsize
+    elif isinstance(base, Encoding) and base.ancilla_bitsize and _is_small(base):
+        state_start, ancilla = controls + base.select_bitsize, controls + base.system_bitsize
         gate = _dilation(bloq.adjoint() if inverted else bloq, inverted)
         if not controls or state.known.get(qubits[0]) != 0:
-            acted = [*qubits[:controls], qubits[ancilla], *qubits[controls:ancilla]]
-            state.apply(cirq.ControlledGate(gate) if controls else gate, acted)
+            acted = [*qubits[:state_start], qubits[ancilla], *qubits[state_start:ancilla]]
+            if controls and qubits[0] in state.known:
+                state.apply(gate, acted[1:])
+            else:
+                state.apply(cirq.ControlledGate(gate) if controls else gate, acted)
     elif isinstance(base, Preparation) and not controls:
         positions, column = _first_column(base)
         state.apply(CompletionGate(column, inverted), [qubits[position] for position in positions])
@@ -85,44 +89,69 @@ def _run(state: State, bloq: Bloq, qubits: list[int], leaving: int, doomed: Coll
     return qubits
 
 
-def _columns(bloq: Bloq, control: Sequence[int], system_bits: int) -> Array:
-    """The block on the `system_bits` qubits after the controls, with all later qubits 0 in and out."""
-    identity = np.eye(2**system_bits, dtype=complex)
-    size = max(1, _BATCH_AMPLITUDES >> system_bits)
-    starts = range(0, len(identity), size)
+def _is_small(encoding: Encoding) -> bool:
+    """Whether its blocks are worth computing. One that is used once on a wide state is not."""
+    state_bits = encoding.system_bitsize - encoding.select_bitsize
+    return state_bits <= (_SELECTED_BLOCK_QUBITS if encoding.select_bitsize else BLOCK_QUBITS)
+
+
+def _columns(bloq: Bloq, control: Sequence[int], inputs: Array) -> Array:
+    """The bloq applied to columns on the qubits after the controls, with all later qubits 0 in and out."""
+    bits = len(inputs).bit_length() - 1
+    size = max(1, _BATCH_AMPLITUDES >> bits)
+    starts = range(0, inputs.shape[1], size)
     parts = []
     for start in progress.track(starts, f"Simulating {bloq}") if len(starts) > 1 else starts:
         state = State()
         controls = [qubit for value in control for qubit in state.allocate(1, value)]
-        system = state.allocate(system_bits)
-        ancilla = state.allocate(bloq.signature.n_qubits() - len(controls) - system_bits)
-        state.load(system, identity[:, start : start + size])
-        end = len(controls) + system_bits
+        system = state.allocate(bits)
+        ancilla = state.allocate(bloq.signature.n_qubits() - len(controls) - bits)
+        state.load(system, inputs[:, start : start + size])
+        end = len(controls) + bits
         outputs = _inline(state, bloq, controls + system + ancilla, range(end, end + len(ancilla)))
         columns = state.columns([q for q in outputs[: len(controls)] if q in state.live] + outputs[len(controls) : end])
-        parts.append(columns.reshape(-1, len(identity), columns.shape[-1]).sum(axis=0))  # a control keeps its value
+        parts.append(columns.reshape(-1, len(inputs), columns.shape[-1]).sum(axis=0))  # a control keeps its value
     return np.hstack(parts)
 
 
 @lru_cache(maxsize=2048)
 def _matrix(bloq: Bloq) -> Array:
-    return _columns(bloq, (), bloq.signature.n_qubits())
+    return _columns(bloq, (), np.eye(2 ** bloq.signature.n_qubits(), dtype=complex))
+
+
+def _probe(size: int) -> Array:
+    return np.exp(2j * np.pi * np.random.default_rng(0).random((size, 1)))
 
 
 @lru_cache(maxsize=16)
 def _dilation(bloq: Bloq, inverted: bool) -> DenseGate:
-    if inverted:
-        return DenseGate(dilation(block(bloq).conj().T))
-    if isinstance(bloq, Variant) and not np.allclose(off := block(bloq, control=0), np.eye(len(off)), atol=1e-9):
-        raise AssertionError(f"{bloq} acts although its control is 0")
-    return DenseGate(dilation(block(bloq)))
+    if isinstance(bloq, Variant) and not inverted:
+        probe = _probe(2 ** bloq.signature.get_left("system").total_bits())
+        if not np.allclose(_columns(bloq, [0], probe), probe, atol=1e-7):
+            raise AssertionError(f"{bloq} acts although its control is 0")
+    return DenseGate(dilation(dagger(blocks(bloq)) if inverted else blocks(bloq)))
 
 
 @lru_cache(maxsize=16)
-def block(bloq: Bloq, control: int = 1) -> Array:
-    """The matrix that a block-encoding, its adjoint or its controlled form puts in its corner."""
-    controls = [control] * (isinstance(bloq, Variant) and bloq.has_control)
-    return _columns(bloq, controls, bloq.signature.get_left("system").total_bits())
+def blocks(bloq: Bloq) -> Array:
+    """For each value of its select qubits, what a block-encoding, or a form of one, puts in its corner.
+
+    All values are simulated at once. One more column, of random phases, checks that they do not mix.
+    """
+    base = base_of(bloq)
+    count, size = 2**base.select_bitsize, 2 ** (base.system_bitsize - base.select_bitsize)
+    probe = _probe(count * size)
+    inputs = np.hstack([np.tile(np.eye(size), (count, 1)), probe][: 1 + (count > 1)])
+    outputs = _columns(bloq, [1] * (isinstance(bloq, Variant) and bloq.has_control), inputs).reshape(count, size, -1)
+    found = outputs[:, :, :size]
+    if count > 1 and not np.allclose(found @ probe.reshape(count, size, 1), outputs[:, :, size:], atol=1e-7):
+        raise AssertionError(f"{bloq} changes its select qubits")
+    return found
+
+
+def block(bloq: Bloq) -> Array:
+    (only,) = blocks(bloq)
+    return only
 
 
 @lru_cache(maxsize=16)

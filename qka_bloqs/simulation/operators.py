@@ -31,12 +31,14 @@ class _LinearGate(cirq.Gate):
 
 
 class DenseGate(_LinearGate):
-    def __init__(self, matrix: Array) -> None:
-        super().__init__(len(matrix))
-        self._matrix = matrix
+    """One matrix, or a stack of them among which the leading qubits select."""
+
+    def __init__(self, matrices: Array) -> None:
+        self._matrices = matrices.reshape(-1, *matrices.shape[-2:])
+        super().__init__(len(self._matrices) * matrices.shape[-1])
 
     def _times(self, columns: Array) -> Array:
-        return self._matrix @ columns
+        return self._matrices @ columns.reshape(*self._matrices.shape[:2], -1)
 
 
 class CompletionGate(_LinearGate):
@@ -54,10 +56,14 @@ class CompletionGate(_LinearGate):
         return self._phase * (columns - np.outer(2 * self._axis, self._axis.conj() @ columns))
 
 
-def dilation(block: Array) -> Array:
-    """A unitary on one more qubit with `block` in its corner."""
-    left, values, right = np.linalg.svd(block)
-    if values[0] > 1 + 1e-9:
-        raise AssertionError(f"a simulated block has norm {values[0]}")
-    rest = np.sqrt(np.clip(1 - values**2, 0, None))
-    return np.block([[block, (left * rest) @ left.conj().T], [(right.conj().T * rest) @ right, -block.conj().T]])
+def dagger(matrices: Array) -> Array:
+    return np.swapaxes(matrices, -1, -2).conj()
+
+
+def dilation(blocks: Array) -> Array:
+    """For each block, a unitary on one more qubit with it in the corner. A Hermitian block gives a reflection."""
+    left, values, right = np.linalg.svd(blocks)
+    if values.max() > 1 + 1e-9:
+        raise AssertionError(f"a simulated block has norm {values.max()}")
+    rest = np.sqrt(np.where(values < 1 - 1e-14, 1 - values**2, 0))[..., None, :]
+    return np.block([[blocks, (left * rest) @ dagger(left)], [(dagger(right) * rest) @ right, -dagger(blocks)]])

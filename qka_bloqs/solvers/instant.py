@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import attrs
 import sympy
 
@@ -49,6 +51,8 @@ class _Instant:
 
 @attrs.frozen
 class InstantSolver:
+    amplifications: ClassVar[tuple[str, ...]] = ("none",)
+
     def query_order(self, time: sympy.Expr, error: sympy.Expr) -> sympy.Expr:
         return sympy.Integer(0)
 

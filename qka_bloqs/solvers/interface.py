@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import attrs
 import sympy
@@ -52,14 +52,19 @@ class Plan:
         evolution: The settings.
         amplitude: A lower bound on the amplitude with which their bloq succeeds.
         budget: The errors by source. They add up to at most the error asked for.
+        amplitude_high: An upper bound on the amplitude.
     """
 
     evolution: Evolution
     amplitude: Real
     budget: Mapping[str, Real]
+    amplitude_high: Real = 1
 
 
 class Solver(Protocol):
+    #: The kinds of amplification that suit it, the published one first.
+    amplifications: ClassVar[tuple[str, ...]]
+
     def plan(self, system: KoopmanSystem, request: Request, chain: Chain) -> Plan:
         """Define the settings in `chain`."""
 

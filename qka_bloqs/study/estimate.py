@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -36,6 +36,18 @@ class Share:
     fraction: Real
 
 
+@attrs.frozen
+class Alternative:
+    """What the whole task costs by one construction."""
+
+    encoding: str
+    solver: str
+    amplification: str
+    t_count: int
+    qubits: int
+    generator_queries: int
+
+
 @attrs.frozen(kw_only=True, repr=False)
 class Estimate(Displayed):
     """What a study costs. A count is an exact integer, or an expression in the study's symbols.
@@ -49,6 +61,7 @@ class Estimate(Displayed):
         queries: The whole task's calls of `generator`, `initial` and `drive`.
         breakdown: The subroutines, dearest first.
         choices: The construction that was costed.
+        alternatives: Every construction that was compared, with the chosen one first.
         parameters: Its settings.
         error_budget: The error by source.
         assumptions: What the figures rest on.
@@ -62,6 +75,7 @@ class Estimate(Displayed):
     queries: Mapping[str, Size]
     breakdown: tuple[Share, ...]
     choices: Mapping[str, str]
+    alternatives: tuple[Alternative, ...]
     parameters: Mapping[str, Real]
     error_budget: Mapping[str, Real]
     assumptions: tuple[Assumption, ...]
@@ -79,7 +93,15 @@ def _below(value: Any) -> Real:
     return math.nextafter(number * (1 - 1e-15), 0) if isinstance(number, float) else number
 
 
-def estimate_design(design: Design, task: Task, study: Mapping[str, Any]) -> Estimate:
+def _alternative(design: Design) -> Alternative:
+    values = design.chain.values(design.nominal)
+    figures = (values[design.chain[name].symbol] for name in ("total_t_count", "qubits", "generator_queries"))
+    return Alternative(*design.construction, *figures)
+
+
+def estimate_design(designs: Sequence[Design], task: Task, study: Mapping[str, Any]) -> Estimate:
+    """Of the first design."""
+    design = designs[0]
     values = design.chain.values()
 
     def value(name: str) -> Any:
@@ -93,6 +115,9 @@ def estimate_design(design: Design, task: Task, study: Mapping[str, Any]) -> Est
         _check_against_call_graph(bloq, circuit)
     if not any(map(is_symbolic, (task.time, *bloq.system.trajectory.sizes))):
         assumptions = (norm_bounds(bloq.system, task).source, *assumptions)
+    if design.nominal and len(designs) > 1:
+        point = ", ".join(f"{name} {value}" for name, value in design.nominal.items())
+        assumptions += (Assumption(f"the constructions were compared at {point}", "computed"),)
     shares = []
     for name, gates in breakdown(design.bloq).items():
         toffoli, t, rotations = (as_python(value_of(count, values)) for count in gates[:3])
@@ -107,7 +132,8 @@ def estimate_design(design: Design, task: Task, study: Mapping[str, Any]) -> Est
         total=Counts(qubits=circuit.qubits, **{name: value(f"total_{name}") for name in (*_GATES, "t_count")}),
         queries={role: value(f"{role}_queries") for role in ROLES},
         breakdown=tuple(shares if symbolic else sorted(shares, key=lambda share: -share.fraction)),
-        choices=dict(design.choices),
+        choices=design.construction._asdict(),
+        alternatives=tuple(map(_alternative, designs)),
         parameters={name: value(name) for name in design.settings},
         error_budget={name: _below(value_of(line, values)) for name, line in design.budget.items()},
         assumptions=assumptions,

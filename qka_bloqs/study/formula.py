@@ -49,7 +49,7 @@ class Formula(Displayed):
     def leading_order(self) -> dict[str, sympy.Expr]:
         """The order of the main counts as sizes and time grow and the error shrinks, at fixed norm bounds."""
         chain = self._design.chain
-        growth = Growth(chain, [chain["error"].symbol], {})
+        growth = Growth(chain, [chain["error"].symbol], chain.values(self._design.nominal))
         return {name: growth.order(chain[name].symbol) for name in _HEADLINES}
 
     def to_dict(self) -> dict[str, Any]:
@@ -59,8 +59,8 @@ class Formula(Displayed):
             {
                 "name": quantity.name,
                 "symbol": str(quantity.symbol),
-                "expression": None if quantity.variable else str(quantity.expr),
-                "latex": None if quantity.variable else sympy.latex(quantity.expr),
+                "expression": None if quantity.is_input else str(quantity.expr),
+                "latex": None if quantity.is_input else sympy.latex(quantity.expr),
                 "value": as_plain(values[quantity.name]),
                 "meaning": quantity.meaning,
             }

@@ -13,7 +13,7 @@ from qka_bloqs.errors import InputError, invalid
 from qka_bloqs.inputs.records import as_plain
 from qka_bloqs.models import Model
 from qka_bloqs.study import reading
-from qka_bloqs.study.design import design
+from qka_bloqs.study.design import designs
 from qka_bloqs.study.estimate import Estimate, estimate_design
 from qka_bloqs.study.formula import Formula
 from qka_bloqs.study.method import Method
@@ -67,10 +67,10 @@ class Study:
         return Study(*reading.structure(tables, changes, Path()))
 
     def estimate(self) -> Estimate:
-        return estimate_design(design(self.model, self.task, self.method), self.task, self.to_dict())
+        return estimate_design(designs(self.model, self.task, self.method), self.task, self.to_dict())
 
     def formula(self) -> Formula:
-        return Formula(self.to_dict(), design(self.model, self.task, self.method))
+        return Formula(self.to_dict(), designs(self.model, self.task, self.method)[0])
 
     def sweep(self, vary: Mapping[str, Iterable[Any]]) -> Sweep:
         """One estimate for each combination of the values of the keys in `vary`."""

@@ -13,6 +13,7 @@ import attrs
 import sympy
 
 from qka_bloqs.errors import invalid
+from qka_bloqs.symbolic.approximate import tuned
 from qka_bloqs.symbolic.exact import Real, as_expr, as_python, evaluate, is_symbolic
 
 #: A `count` is 1 or more and a `natural` 0 or more; a `real` is not negative.
@@ -25,6 +26,8 @@ _ASSUMPTIONS: dict[str, dict[str, bool]] = {
     "real": {"positive": True},
 }
 _INLINE_OPERATIONS = 25
+_REMEMBERED = 64
+_WEIGHTS = (1, 0.03, 0.1, 0.2, 0.5, 2, 5, 10, 30)
 
 
 @attrs.frozen
@@ -39,6 +42,8 @@ class Quantity:
         variable: Whether it is an input, such as the time.
         least: The smallest value of a variable for which the chain holds.
         compute: The numerical routine behind `expr`, where no closed form exists.
+        options: The values among which a tuned setting is chosen.
+        order: How it grows, if that cannot be read from `expr`.
     """
 
     name: str
@@ -48,11 +53,21 @@ class Quantity:
     variable: bool = False
     least: Real = 0
     compute: Callable[..., Real] | None = None
+    options: tuple[float, ...] = ()
+    order: Real | None = None
+
+    @property
+    def is_input(self) -> bool:
+        """Whether it has only a value and no definition."""
+        return self.variable or bool(self.options)
 
 
 class Chain:
-    def __init__(self, quantities: Sequence[Quantity] = ()) -> None:
-        self._quantities = {quantity.name: quantity for quantity in quantities}
+    def __init__(self) -> None:
+        self._quantities: dict[str, Quantity] = {}
+        self._values: dict[tuple[Any, ...], Values] = {}
+        #: What the tuned settings minimise.
+        self.objective: Real = None
 
     def __iter__(self) -> Iterator[Quantity]:
         return iter(self._quantities.values())
@@ -63,14 +78,12 @@ class Chain:
     def __contains__(self, name: str) -> bool:
         return name in self._quantities
 
-    def copy(self) -> Chain:
-        return Chain(list(self))
-
     def _add(self, name: str, letter: str, kind: Kind, expr: Real, meaning: str, **more: Any) -> sympy.Symbol:
         if name in self or any(quantity.symbol.name == letter for quantity in self):
             raise ValueError(f"{name} or {letter} is already defined")
         symbol = sympy.Symbol(letter, **_ASSUMPTIONS[kind])
         self._quantities[name] = Quantity(name, symbol, as_expr(expr), meaning, **more)
+        self._values.clear()
         return symbol
 
     def variable(
@@ -78,8 +91,10 @@ class Chain:
     ) -> sympy.Symbol:
         return self._add(name, letter, kind, value, meaning, variable=True, least=least)
 
-    def define(self, name: str, letter: str, expr: Real, meaning: str, kind: Kind = "real") -> sympy.Symbol:
-        return self._add(name, letter, kind, expr, meaning)
+    def define(
+        self, name: str, letter: str, expr: Real, meaning: str, kind: Kind = "real", order: Real | None = None
+    ) -> sympy.Symbol:
+        return self._add(name, letter, kind, expr, meaning, order=order)
 
     def computed(
         self,
@@ -89,29 +104,65 @@ class Chain:
         args: Sequence[Real],
         meaning: str,
         kind: Kind = "real",
+        order: Real = 1,
     ) -> sympy.Symbol:
         """A quantity that only a numerical routine can give."""
-        return self._add(name, letter, kind, sympy.Function(name)(*map(as_expr, args)), meaning, compute=compute)
+        call = sympy.Function(name)(*map(as_expr, args))
+        return self._add(name, letter, kind, call, meaning, compute=compute, order=order)
 
-    def values(self, changes: Mapping[str, Real] | None = None, upto: str | None = None) -> Values:
-        """Each symbol's value, with the variables named in `changes` set anew.
+    def tunable(self, name: str, letter: str, options: Sequence[float], meaning: str) -> sympy.Symbol:
+        """A setting for which any of `options` is valid. The search for the best starts from the first."""
+        return self._add(name, letter, "real", options[0], meaning, options=tuple(options), order=1)
+
+    def shares(self, letters: Mapping[str, str]) -> dict[str, Real]:
+        """Tuned fractions that add up to 1, by name. The first has weight 1."""
+        first, *others = letters
+        weights = {first: sympy.Integer(1)} | {
+            name: self.tunable(
+                f"{name}_weight",
+                f"u_{letters[name]}",
+                _WEIGHTS,
+                f"weight of {name.replace('_', ' ')} in the error budget",
+            )
+            for name in others
+        }
+        return {name: weight / sum(weights.values()) for name, weight in weights.items()}
+
+    def cost(self, changes: Mapping[str, Real]) -> Any:
+        return evaluate(self.objective, self.values(changes))
+
+    def values(self, changes: Mapping[str, Real] | None = None) -> Values:
+        """Each symbol's value, with the variables named in `changes` set anew and the settings tuned.
 
         What depends on a user's own symbols comes back as an expression in them.
         """
-        changes = changes or {}
-        values: Values = {}
+        given = {q.symbol: _variable_value(q, (changes or {}).get(q.name, q.expr)) for q in self if q.variable}
+        key = tuple(given.values())
+        if key not in self._values:
+            if len(self._values) >= _REMEMBERED:
+                self._values.clear()
+            self._values[key] = self._evaluated(given)
+        return self._values[key]
+
+    def _evaluated(self, given: Values) -> Values:
+        symbolic = any(map(is_symbolic, given.values()))
+        values = dict(given)
+        if not symbolic:
+            values |= {
+                symbol: evaluate(value, {}) for symbol, value in tuned(list(self), given, self.objective).items()
+            }
         for quantity in self:
-            if quantity.variable:
-                values[quantity.symbol] = _variable_value(quantity, changes.get(quantity.name, quantity.expr))
-            elif any(is_symbolic(values.get(symbol, symbol)) for symbol in quantity.expr.free_symbols):
+            if quantity.symbol in values:
+                continue
+            if quantity.options or any(
+                is_symbolic(values.get(symbol, symbol)) for symbol in quantity.expr.free_symbols
+            ):
                 values[quantity.symbol] = self._in_users_symbols(quantity, values)
             elif quantity.compute:
                 args = (as_python(evaluate(arg, values)) for arg in quantity.expr.args)
                 values[quantity.symbol] = evaluate(quantity.compute(*args), {})
             else:
                 values[quantity.symbol] = evaluate(quantity.expr, values)
-            if quantity.name == upto:
-                break
         return values
 
     def _in_users_symbols(self, quantity: Quantity, values: Values) -> sympy.Expr:
@@ -119,7 +170,7 @@ class Chain:
 
         Written out in full, a total would run to millions of nodes.
         """
-        if not quantity.compute:
+        if not quantity.compute and not quantity.options:
             expr = value_of(quantity.expr, values)
             if sympy.count_ops(expr) <= _INLINE_OPERATIONS:
                 return expr
@@ -127,7 +178,7 @@ class Chain:
         free = [name for name, value in fixed.items() if is_symbolic(value)]
 
         def at(*args: Any) -> Any:
-            return self.values(fixed | dict(zip(free, args, strict=True)), quantity.name)[quantity.symbol]
+            return self.values(fixed | dict(zip(free, args, strict=True)))[quantity.symbol]
 
         def on_substitution(_: type, *args: Any) -> sympy.Expr | None:
             if any(map(is_symbolic, args)):

@@ -6,13 +6,14 @@ and their logarithms. A product is dropped when another outgrows it in every dir
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import lru_cache
 
 import mpmath
 import sympy
 
-from qka_bloqs.symbolic.chain import Chain
+from qka_bloqs.symbolic.chain import Chain, Values
+from qka_bloqs.symbolic.exact import evaluate
 
 ONE = sympy.Integer(1)
 
@@ -23,14 +24,13 @@ _LINEAR_AT_ZERO = (sympy.sin, sympy.asin, sympy.tan, sympy.atan, sympy.tanh, sym
 class Growth:
     """Orders of growth for `chain`. Variables grow, except those in `shrinking`.
 
-    What a model computes numerically is held fixed, unless `known` gives its order.
+    A link that declares its order is taken at its word. Of a minimum whose arguments grow in
+    different directions, the one that is smaller at `values` is kept.
     """
 
-    def __init__(
-        self, chain: Chain, shrinking: Iterable[sympy.Symbol], known: Mapping[sympy.Symbol, sympy.Expr]
-    ) -> None:
+    def __init__(self, chain: Chain, shrinking: Iterable[sympy.Symbol], values: Values) -> None:
+        self._values = values
         self._links = {quantity.symbol: quantity for quantity in chain}
-        self._known = known
         small = set(shrinking)
         self._signs = tuple((link.symbol, -1 if link.symbol in small else 1) for link in chain if link.variable)
         self._orders: dict[sympy.Expr, sympy.Expr] = {}
@@ -41,7 +41,7 @@ class Growth:
 
     def _of(self, expr: sympy.Expr) -> sympy.Expr:
         if expr not in self._orders:
-            self._orders[expr] = self._derive(expr)
+            self._orders[expr] = self._derive(expr).replace(sympy.Abs, lambda positive: positive)
         return self._orders[expr]
 
     def _derive(self, expr: sympy.Expr) -> sympy.Expr:
@@ -51,9 +51,7 @@ class Growth:
             link = self._links.get(expr)
             if link is None or link.variable:
                 return expr if link else ONE
-            if link.compute:
-                return self._of(self._known.get(expr, ONE))
-            return self._of(link.expr)
+            return self._of(link.expr if link.order is None else sympy.sympify(link.order, strict=True))
         if expr.is_Add or expr.func is sympy.Max:
             return self._sum(self._of(arg) for arg in expr.args)
         if expr.is_Mul:
@@ -69,7 +67,8 @@ class Growth:
             return self._exponential(expr)
         orders = [self._of(arg) for arg in expr.args]
         if expr.func is sympy.Min:
-            return next((a for a in orders if all(self._within(a, b) for b in orders)), orders[0])
+            active = min(expr.args, key=lambda arg: float(evaluate(arg, self._values)))
+            return next((a for a in orders if all(self._within(a, b) for b in orders)), self._of(active))
         if expr.func in (sympy.ceiling, sympy.floor):
             return self._sum([orders[0], ONE])
         if expr.func in _LINEAR_AT_ZERO:

@@ -24,7 +24,7 @@ from tests import lindblad
 from tests.helpers import as_vector, by_call_graph, case, case_answer, distance, slope, unitary
 from tests.strategies import lattices
 
-ROUTES = ["paper"]
+ROUTES = ["paper", "cheapest"]
 
 
 def readings(counts):
@@ -121,17 +121,19 @@ def test_a_whole_dynamic_qka_runs_gate_by_gate(driven):
     np.testing.assert_allclose(flagged_state(bloq), output, atol=1e-7)
 
 
-def test_a_system_of_qualtrans_own_bloqs():
+@pytest.mark.parametrize("solver", ["taylor", "lchs"])
+def test_a_system_of_qualtrans_own_bloqs(solver):
     # K = Y is Hermitian with log-norm 1, so the solution grows.
     system = KoopmanSystem(generator=Unitary(YGate()), initial=Hadamard(), log_norm=1.0, trajectory=NormRange(1, 1.3))
 
     class Model:
         kind = "mine"
+        encodings = ("given",)
 
         def system(self, chain, **options):
             return system
 
-    estimate = qka.estimate(Model(), qka.State(time=0.5, error=0.01), route="paper")
+    estimate = qka.estimate(Model(), qka.State(time=0.5, error=0.01), solver=solver)
     exact = scipy.linalg.expm(0.5 * np.array([[0, -1j], [1j, 0]])) @ [1, 1]
     assert distance(flagged_state(estimate.bloq), exact) < 0.01
     assert tuple(counted(estimate.bloq)) == readings(estimate.circuit)
@@ -151,8 +153,13 @@ def test_three_readings_of_the_whole_algorithm(name, modes, route):
 
 
 @pytest.mark.parametrize("name", ["kitaev-wire", "tight-binding-chain", "tight-binding-3d", "boundary-driven-chain"])
-def test_one_formula_gives_the_call_graph_at_every_size(name):
-    study = qka.Study.load(name, {"route": "paper"})
+@pytest.mark.parametrize(
+    "method",
+    [{"route": "paper"}, {"method.solver": "lchs", "method.encoding": "structured", "method.amplification": "grover"}],
+    ids=["paper", "lchs"],
+)
+def test_one_formula_gives_the_call_graph_at_every_size(name, method):
+    study = qka.Study.load(name, method)
     formula, axes = study.formula(), len(study.model.shape)
     for bits in (10, 30, 64, 200):
         side = -(-bits // axes)
@@ -161,7 +168,7 @@ def test_one_formula_gives_the_call_graph_at_every_size(name):
         values = {}
         numeric = formula.evaluate(log_size=side)
         for quantity in formula.quantities:
-            given = quantity.variable or quantity.compute
+            given = quantity.is_input or quantity.compute
             value = sympy.Rational(repr(numeric[quantity.name])) if given else quantity.expr.xreplace(values).doit()
             values[quantity.symbol] = value if value.is_Rational else value.evalf(40)
         found = {quantity.name: values[quantity.symbol] for quantity in formula.quantities}
@@ -177,10 +184,10 @@ def test_the_oracle_benchmark():
 
 
 def test_declared_query_costs_are_paid():
-    free = case("oracle-large", route="paper").estimate()
     paid = case("oracle-large", route="paper", model__query_cost={"toffoli": 100, "t": 7}).estimate()
-    calls = round(free.queries["generator"] / free.repetitions)
-    assert (paid.circuit.toffoli - free.circuit.toffoli, paid.circuit.t) == (100 * calls, 7 * calls)
+    calls = round(paid.queries["generator"] / paid.repetitions)
+    (share,) = (share for share in paid.breakdown if share.name == "generator")
+    assert (share.toffoli, paid.circuit.t) == (100 * calls, 7 * calls)
 
 
 def test_growth_is_paid_for():

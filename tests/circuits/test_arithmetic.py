@@ -6,7 +6,7 @@ import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qka_bloqs.circuits.arithmetic import Add, AtLeast, Equals, Increment, IsZero, PhaseOnZero, Transposition
+from qka_bloqs.circuits.arithmetic import Add, AtLeast, Equals, Increment, IsZero, Less, PhaseOnZero, Transposition
 from qka_bloqs.circuits.lookup import Lookup, promised
 from tests.helpers import assert_forms_act_right, assert_readings_agree, unitary
 
@@ -22,6 +22,7 @@ N, K = sympy.symbols("n k", integer=True, positive=True)
         AtLeast(N, K),
         Equals(N, K),
         IsZero(N),
+        Less(N),
         Transposition(N, 0, K),
         PhaseOnZero(N),
         PhaseOnZero(N, 0.3),
@@ -43,6 +44,7 @@ def test_every_input(bits):
         for x in range(size):
             assert add.call_classically(a=constant, b=x) == (constant, (constant + x) % size)
             assert at_least.call_classically(x=x, flag=0) == (x, x >= constant)
+            assert Less(bits).call_classically(a=x, b=constant, flag=0) == (x, constant, x < constant)
             assert equals.call_classically(x=x, flag=1) == (x, x != constant)
             assert swap.call_classically(x=x) == ({1: constant, constant: 1}.get(x, x),)
     for bloq in (Add(bits), Increment(bits), AtLeast(bits, 1)):

@@ -9,6 +9,7 @@ from qka_bloqs.circuits.amplification import Amplified
 from qka_bloqs.circuits.sparse_encodings import GramEncoding
 from qka_bloqs.circuits.vectorized import InvariantVector, PointVector
 from qka_bloqs.costs import counts
+from qka_bloqs.simulation import reversible
 from qka_bloqs.simulation.layered import block, flagged_state
 from tests import lindblad
 from tests.helpers import case, system_of
@@ -47,7 +48,7 @@ def assert_circuits_match_the_equation(model, **options):
     size, positions = len(equation.b), model.answer(0, 1).positions
     rows = positions[:size]
     b = system.generator.inner
-    np.testing.assert_allclose((block(b) * b.alpha)[np.ix_(rows, rows)], equation.b, atol=1e-10)
+    np.testing.assert_allclose((block(b) * float(b.alpha))[np.ix_(rows, rows)], equation.b, atol=1e-10)
     leaks = np.delete(block(b)[:, rows], rows, axis=0)
     assert np.abs(leaks).max(initial=0) < 1e-10
     assert system.log_norm >= -2 * np.linalg.eigvalsh(-(equation.b + equation.b.T) / 2)[0] - 1e-12
@@ -59,10 +60,56 @@ def assert_circuits_match_the_equation(model, **options):
         np.testing.assert_allclose(vector, matrix.ravel(), atol=1e-7)
 
 
+@pytest.mark.parametrize("encoding", ["sparse", "structured"])
 @settings(max_examples=25)
 @given(lattices(UP_TO_16_MODES[:-2]))
-def test_oracles_of_random_lattices(model):
-    assert_circuits_match_the_equation(model)
+def test_oracles_of_random_lattices(encoding, model):
+    assert_circuits_match_the_equation(model, encoding=encoding)
+
+
+def assert_pencil_is_right(model, encoding):
+    """Its block is H ± R·(L − centre), it is its own inverse, and its bounds on L hold."""
+    split, radius = system_of(model, encoding=encoding).split, 1.7
+    b = model.matrices().dense().b
+    hamiltonian, dissipative, rows = 0.5j * (b - b.T), -(b + b.T) / 2, model.answer(0, 1).positions[: len(b)]
+    spectrum = np.linalg.eigvalsh(dissipative)
+    assert split.floor - 1e-12 <= spectrum[0] <= spectrum[-1] <= split.ceiling + 1e-12
+    pencil = split.pencil(radius)
+    found = block(pencil) * float(pencil.alpha)
+    for sign, start in ((1, 0), (-1, len(found) // 2)):
+        expected = hamiltonian + sign * radius * (dissipative - split.centre * np.eye(len(b)))
+        np.testing.assert_allclose(found[np.ix_(start + rows, start + rows)], expected, atol=1e-10)
+    if encoding == "structured" and hasattr(pencil, "query"):
+        # SELECT is a permutation with phases, so its square can be checked on every basis state.
+        select = pencil.query.bloq._select
+        table = reversible._table(select, (None,) * select.signature.n_qubits())
+        assert np.array_equal(table.targets[table.targets], np.arange(len(table.targets)))
+        np.testing.assert_allclose(table.phases * table.phases[table.targets], 1, atol=1e-10)
+
+
+@settings(max_examples=40)
+@given(lattices(UP_TO_16_MODES, reach=3))
+def test_pencils_of_random_lattices(model):
+    assert_pencil_is_right(model, "structured")
+
+
+@pytest.mark.parametrize("encoding", ["sparse", "structured"])
+def test_pencils_of_a_majorana_model(encoding):
+    assert_pencil_is_right(random_majorana(1, 2, 2)[0], encoding)
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "open"])
+@pytest.mark.parametrize("name", ["kitaev-wire", "tight-binding-chain", "boundary-driven-chain"])
+def test_pencils_of_the_examples(name, boundary):
+    assert_pencil_is_right(qka.Study.load(name, {"size": 8, "model.boundary": boundary}).model, "structured")
+
+
+def test_scale_factors_of_structured_encodings():
+    assert system_of(case("kitaev-state").model, encoding="structured").split.pencil(0).alpha == pytest.approx(2.3)
+    # In the basis of a and a† a complex hopping costs its modulus, not the sum of its parts.
+    ring = qka.Lattice(shape=[8], hopping=[{"amplitude": 0.6 + 0.8j, "offset": [1]}])
+    assert system_of(ring, encoding="structured").split.pencil(0).alpha == pytest.approx(2)
+    assert_pencil_is_right(ring, "structured")
 
 
 @pytest.mark.parametrize(("seed", "modes", "jumps"), [(0, 1, 1), (2, 3, 2)])

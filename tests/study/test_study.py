@@ -1,6 +1,7 @@
 """The Python entry points."""
 
 import json
+import math
 import subprocess
 import sys
 
@@ -88,7 +89,9 @@ def test_the_ross_selinger_model_costs_more_and_is_named():
         case("kitaev-state", route="paper", method__rotations=name).estimate()
         for name in ("mixed-fallback", "ross-selinger")
     )
-    assert unitary.circuit.rotations == mixed.circuit.rotations
+    assert unitary.parameters["t_per_rotation"] == pytest.approx(
+        -3 * math.log2(unitary.parameters["rotation_accuracy"])
+    )
     assert unitary.total.t_count > mixed.total.t_count
     assert "Ross–Selinger" in unitary.assumptions[-1].claim
 

@@ -48,4 +48,4 @@ def test_leading_orders(expr, order):
     chain = Chain()
     t, e = chain.variable("time", "t", 1, ""), chain.variable("error", "e", 0.1, "")
     cost = chain.define("cost", "c", expr(t, e), "")
-    assert Growth(chain, [e], {}).order(cost) == order(t, e)
+    assert Growth(chain, [e], chain.values()).order(cost) == order(t, e)

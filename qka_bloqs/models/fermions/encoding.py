@@ -11,9 +11,10 @@ from qka_bloqs.circuits.sparse_encodings import GramEncoding, SparseEncoding
 from qka_bloqs.circuits.vectorized import vectorized
 from qka_bloqs.classical.banded import BandedMatrix
 from qka_bloqs.models.fermions.matrices import FermionMatrices
+from qka_bloqs.models.fermions.structured import MAX_BANDS, StructuredSplit, structured_b
 from qka_bloqs.symbolic.chain import Chain
-from qka_bloqs.symbolic.exact import Real
-from qka_bloqs.system import Assumption, KoopmanSystem, Trajectory
+from qka_bloqs.symbolic.exact import Real, rounded
+from qka_bloqs.system import Assumption, GeneratorSplit, KoopmanSystem, Split, Trajectory
 
 
 def sparse_b(axes: tuple[Axis, ...], matrices: FermionMatrices) -> Encoding:
@@ -28,10 +29,15 @@ def sparse_b(axes: tuple[Axis, ...], matrices: FermionMatrices) -> Encoding:
     return terms[0] if terms else ZeroMatrix(cell_bits(axes) + index_bits(matrices.h.rows))
 
 
+def encodings_of(matrices: FermionMatrices) -> tuple[str, ...]:
+    return ("sparse", "structured") if len(matrices.b.bands) <= MAX_BANDS else ("sparse",)
+
+
 def covariance_system(
     axes: tuple[Axis, ...],
     matrices: FermionMatrices,
     chain: Chain,
+    encoding: str,
     *,
     per_mode: bool,
     gap: float,
@@ -46,8 +52,15 @@ def covariance_system(
 
     unit = "are divided by √N, and " if per_mode else ""
     sums = Assumption(f"‖Γ(0)‖_F and ‖Y‖_F {unit}are exact sums over the distinct entries of the matrices", "proved")
+    split: Split
+    if encoding == "structured":
+        b, split = structured_b(axes, matrices), StructuredSplit(axes, matrices, gap)
+    else:
+        b = sparse_b(axes, matrices)
+        split = GeneratorSplit(b, gap / 2, max(gap / 2, rounded(matrices.x.norm_bound(), up=True)), copies=2)
     return KoopmanSystem(
-        generator=KroneckerSum(sparse_b(axes, matrices)),
+        generator=KroneckerSum(b),
+        split=split,
         initial=vectorized(axes, matrices.covariance, chain, "Gamma") if matrices.covariance else None,
         initial_norm=norm(matrices.covariance),
         drive=vectorized(axes, matrices.y, chain, "Y") if matrices.y else None,

@@ -15,7 +15,7 @@ from qka_bloqs.circuits.vectorized import is_local
 from qka_bloqs.errors import InputError, Problem
 from qka_bloqs.inputs import numbers
 from qka_bloqs.inputs.records import key, list_of, one_of, record_of
-from qka_bloqs.models.fermions.encoding import covariance_system
+from qka_bloqs.models.fermions.encoding import covariance_system, encodings_of
 from qka_bloqs.models.fermions.lattice_norms import LatticeTrajectory, Layout, decay_gap
 from qka_bloqs.models.fermions.matrices import FermionMatrices
 from qka_bloqs.models.fermions.terms import Coupling, Jump, Placement
@@ -126,9 +126,16 @@ class Lattice:
             for side, bits, is_long in zip(self.shape, low, long, strict=True)
         )
 
-    def system(self, chain: Chain) -> KoopmanSystem:
+    def _on(self, axes: tuple[Axis, ...]) -> FermionMatrices:
+        return _matrices(self, Layout(tuple(axis.stand_in for axis in axes), self.boundary == "periodic"))
+
+    @property
+    def encodings(self) -> tuple[str, ...]:
+        return encodings_of(self._on(self._axes(Chain())))
+
+    def system(self, chain: Chain, encoding: str = "sparse") -> KoopmanSystem:
         axes = self._axes(chain)
-        matrices = _matrices(self, Layout(tuple(axis.stand_in for axis in axes), self.boundary == "periodic"))
+        matrices = self._on(axes)
         per_mode = (
             bool(self.norm or matrices.covariance)
             or not is_local(axes, matrices.y)
@@ -144,7 +151,7 @@ class Lattice:
         )
         gap, how = decay_gap(build, self._reach(), self.boundary == "periodic")
         return covariance_system(
-            axes, matrices, chain, per_mode=per_mode, gap=gap, trajectory=trajectory, assumptions=(how,)
+            axes, matrices, chain, encoding, per_mode=per_mode, gap=gap, trajectory=trajectory, assumptions=(how,)
         )
 
     def matrices(self) -> FermionMatrices:

@@ -15,7 +15,7 @@ from qka_bloqs.inputs import numbers
 from qka_bloqs.inputs.matrices import Matrix, matrix
 from qka_bloqs.inputs.records import key
 from qka_bloqs.models.fermions import norms
-from qka_bloqs.models.fermions.encoding import covariance_system
+from qka_bloqs.models.fermions.encoding import covariance_system, encodings_of
 from qka_bloqs.models.fermions.matrices import FermionMatrices
 from qka_bloqs.models.interface import Answer
 from qka_bloqs.symbolic.chain import Chain
@@ -72,7 +72,11 @@ class Majorana:
     def resized(self, size: object) -> Majorana:
         raise invalid(size, "a majorana model has the size of its matrices; change those, or use a lattice model")
 
-    def system(self, chain: Chain) -> KoopmanSystem:
+    @property
+    def encodings(self) -> tuple[str, ...]:
+        return encodings_of(_matrices(self))
+
+    def system(self, chain: Chain, encoding: str = "sparse") -> KoopmanSystem:
         matrices = _matrices(self)
         spectrum = np.linalg.eigvalsh(matrices.x.dense().real)
         gap = rounded(2 * float(spectrum[0]), up=False) if spectrum[0] > 1e-12 * spectrum[-1] else 0.0
@@ -85,7 +89,7 @@ class Majorana:
         )
         trajectory = _Trajectory(matrices, gap)
         return covariance_system(
-            (), matrices, chain, per_mode=True, gap=gap, trajectory=trajectory, assumptions=assumptions
+            (), matrices, chain, encoding, per_mode=True, gap=gap, trajectory=trajectory, assumptions=assumptions
         )
 
     def matrices(self) -> FermionMatrices:

@@ -66,8 +66,7 @@ class TaylorEvolution:
         return self.clock.tick_bits + 2
 
     def bloq(self, system: KoopmanSystem) -> IdleCopies:
-        initial = Query("initial", system.initial) if system.initial else None
-        drive = Query("drive", system.drive) if system.drive else None
+        initial, drive = system.sources
         generator = Query("generator", system.generator)
         step = TaylorStep(generator, self.order, self.order_bits, self.step, self.drive_weight if drive else None)
         state = RightHandSide(initial, drive, self.clock, self.initial_share)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import attrs
 import sympy
 from sympy import LambertW, Rational, ceiling, exp, floor, log, pi, sin, sqrt
@@ -21,16 +23,14 @@ _SHORTEST_STEP = sympy.Integer(10) ** -40
 
 @attrs.frozen
 class TaylorSolver:
-    """`truncation_share` of the error goes to the series, and the rest to the linear solver."""
-
-    truncation_share: float = 1 / 3
+    amplifications: ClassVar[tuple[str, ...]] = ("fixed-point", "none")
 
     def query_order(self, time: sympy.Expr, error: sympy.Expr) -> sympy.Expr:
         return time * log(1 / error) * log(time / error) / log(log(time / error))
 
     def plan(self, system: KoopmanSystem, request: Request, chain: Chain) -> Plan:
         define, t, b = chain.define, request.time, request.drive_norm
-        share = Rational(self.truncation_share).limit_denominator(1000)
+        share = chain.shares({"solver": "S", "truncation": "T"})["truncation"]
         truncation = define("truncation_error", "epsilon_T", share * request.error, "error of the Taylor series")
         solving = define("solver_error", "epsilon_S", (1 - share) * request.error, "error of the linear solver")
         rate = as_expr(max(system.log_norm, 0))

@@ -10,7 +10,7 @@ import sympy
 from qka_bloqs.circuits.arithmetic import AtLeast, IsZero
 from qka_bloqs.circuits.circuit import Encoding
 from qka_bloqs.circuits.queries import Query
-from qka_bloqs.circuits.states import load_amplitudes, multiplex
+from qka_bloqs.circuits.states import load_amplitudes, load_angles
 from qka_bloqs.circuits.wires import Wires
 from qka_bloqs.circuits.wiring import Wiring
 from qka_bloqs.symbolic.exact import Real, Size, as_python
@@ -77,12 +77,13 @@ class TaylorStep(Encoding):
         kind, state = system.split(self.driven, ...)
         scale, merged, failed, power, shared = ancilla.split(1, self.driven, self.order - 1, self.order_bits, ...)
         # Scaling both sums down to e^x keeps the scale factor in closed form.
-        sums = (
-            [1.0] * (1 + self.driven)
-            if c.counting
-            else [sum(row) / math.exp(self.step) for row in self._coefficients()]
+        load_angles(
+            c,
+            "y",
+            kind,
+            scale,
+            lambda: [2 * math.acos(min(1.0, sum(row) / math.exp(self.step))) for row in self._coefficients()],
         )
-        multiplex(c, "y", kind, scale, [2 * math.acos(min(1.0, total)) for total in sums], prune=False)
         with c.scope():
             with c.undone():
                 load_amplitudes(c, kind, power, lambda: [[math.sqrt(w) for w in row] for row in self._coefficients()])

@@ -1,0 +1,195 @@
+"""One Hamiltonian simulation, with the kernel variable and the time in superposition."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from qka_bloqs.circuits.arithmetic import IsZero
+from qka_bloqs.circuits.circuit import Encoding, Preparation
+from qka_bloqs.circuits.hamiltonian_simulation import HamiltonianSimulation
+from qka_bloqs.circuits.multipliers import AveragedPencil, Scaled
+from qka_bloqs.circuits.pencils import ShiftedPencil
+from qka_bloqs.circuits.queries import Query
+from qka_bloqs.circuits.states import load_amplitudes, load_angles
+from qka_bloqs.circuits.wires import Wires
+from qka_bloqs.circuits.wiring import Wiring
+from qka_bloqs.classical import kernel
+from qka_bloqs.solvers.lchs.timing import SourceWeights, Timing
+from qka_bloqs.symbolic.exact import Real, Size
+from qka_bloqs.symbolic.maximum import largest
+from qka_bloqs.system import KoopmanSystem, Split
+
+
+@attrs.frozen(cache_hash=True)
+class Kernel:
+    """The weights of `classical.kernel`, on 2^bits nodes, with `scale` at least the sum of their sizes."""
+
+    width: Real
+    radius: Real
+    bits: Size
+    scale: Real
+
+
+def pencil_for(split: Split, radius: Real, timing_has_outputs: bool) -> Encoding:
+    """In a history the shift of L is in the Hamiltonian. For one output it is a phase, which costs less."""
+    pencil, shift = split.pencil(radius), split.centre - split.floor
+    return ShiftedPencil(pencil, radius, shift) if timing_has_outputs and shift and radius != 0 else pencil
+
+
+@attrs.frozen(cache_hash=True)
+class Propagator(Encoding):
+    """e^{(K + a)s}/scale, for the time s that the registers (output, missing) hold.
+
+    Args:
+        simulation: Of H + k·L on registers (output, missing, node, one copy's state).
+        copies: How many times K's Kronecker sum repeats that generator. They share one kernel.
+        kernel: None if L is a multiple of the identity.
+        missing_bits: The width of `missing`.
+        offset: What the simulation leaves out of all copies' L − a, times the longest time; None for 0.
+    """
+
+    simulation: HamiltonianSimulation
+    copies: int
+    kernel: Kernel | None
+    missing_bits: Size
+    offset: Real | None
+
+    @property
+    def part(self) -> str:
+        return "kernel"
+
+    @property
+    def alpha(self) -> Real:
+        return self.kernel.scale if self.kernel else 1
+
+    @property
+    def _node_bits(self) -> Size:
+        return self.kernel.bits if self.kernel else 0
+
+    @property
+    def _state_bits(self) -> Size:
+        return self.simulation.system_bitsize - self.simulation.select_bitsize
+
+    @property
+    def select_bitsize(self) -> Size:
+        return self.simulation.select_bitsize - self._node_bits
+
+    @property
+    def system_bitsize(self) -> Size:
+        return self.select_bitsize + self.copies * self._state_bits
+
+    @property
+    def ancilla_bitsize(self) -> Size:
+        return self.simulation.ancilla_bitsize + self.copies - 1 + self._node_bits + int(bool(self.kernel))
+
+    def wire(self, c: Wiring, system: Wires, ancilla: Wires) -> None:
+        times, *states = system.split(self.select_bitsize, *[self._state_bits] * self.copies)
+        shared, failed, node, spare = ancilla.split(
+            self.simulation.ancilla_bitsize, self.copies - 1, self._node_bits, ...
+        )
+        if self.kernel:
+            self._wire_kernel(c, self.kernel, node, spare, times.split(..., self.missing_bits)[1])
+        for number, state in enumerate(states):
+            if number:
+                c.x(failed[number - 1])
+                c.add(IsZero(shared.width), x=shared, flag=failed[number - 1])
+            c.add(self.simulation, system=times + node + state, ancilla=shared)
+
+    def _wire_kernel(self, c: Wiring, of: Kernel, node: Wires, spare: Wires, missing: Wires) -> None:
+        def weights() -> np.ndarray:
+            shift = np.exp(-1j * (self.offset or 0) * kernel.nodes(of.radius, of.bits))
+            return kernel.weights(of.width, of.radius, of.bits) * shift
+
+        with c.undone():
+            load_amplitudes(c, node.split(0, ...)[0], node, lambda: [np.sqrt(np.abs(weights()))])
+        load_angles(c, "z", node, spare, lambda: -2 * np.angle(weights()))
+        # Makes the scale factor exactly the one declared.
+        c.rotate("y", spare, lambda: 2 * math.acos(np.abs(weights()).sum() / of.scale))
+        if self.offset is None:
+            return
+        reach = self.offset * of.radius  # the phase is offset × k × missing time, one pair of bits at a time
+        for i in c.loop(missing.width):
+            with c.when(missing.bit(i)):
+                c.phase(c.lazy(lambda: -reach * 2.0 ** (i - missing.width)))
+                for j in c.loop(node.width):
+                    with c.when(node.bit(j)):
+                        c.phase(c.lazy(lambda: reach * 2.0 ** (i - missing.width + j + 1 - node.width)))
+
+
+@attrs.frozen(cache_hash=True)
+class Duhamel(Preparation):
+    """Σ_j |j⟩ g(t_j) over the kernel's scale factor and the norm of the outputs' weights."""
+
+    propagator: Propagator
+    initial: Query | None
+    drive: Query | None
+    timing: Timing
+
+    @property
+    def part(self) -> str:
+        return "time register"
+
+    @property
+    def letter(self) -> str:
+        return "solve"
+
+    @property
+    def system_bitsize(self) -> Size:
+        return self.propagator.system_bitsize - self.timing.missing_bits
+
+    @property
+    def ancilla_bitsize(self) -> Size:
+        spare = largest(*(query.ancilla_bitsize for query in (self.initial, self.drive) if query))
+        return self.propagator.ancilla_bitsize + self.timing.missing_bits + spare
+
+    def wire(self, c: Wiring, system: Wires, ancilla: Wires) -> None:
+        output, state = system.split(self.timing.output_bits, ...)
+        inner, missing, spare = ancilla.split(self.propagator.ancilla_bitsize, self.timing.missing_bits, ...)
+
+        def sizes() -> list[np.ndarray]:
+            totals = np.add(*self.timing.weights())
+            return [np.pad(totals, (0, 2**output.width - len(totals)))]
+
+        if output:
+            load_amplitudes(c, output.split(0, ...)[0], output, sizes)
+        if missing:
+            c.within(SourceWeights(self.timing), output=output, missing=missing)
+        driven = missing.split(..., int(bool(self.initial and self.drive)))[1]
+        for query, condition in ((self.initial, {"zeros": driven}), (self.drive, {"ones": driven})):
+            if query:
+                with c.when(**condition):
+                    c.add(query, system=state, ancilla=spare.split(query.ancilla_bitsize, ...)[0])
+        c.add(self.propagator, system=output + missing + state, ancilla=inner)
+
+
+@attrs.frozen(kw_only=True, cache_hash=True)
+class LchsEvolution:
+    """The settings of the LCHS solver. `HamiltonianSimulation` explains `tau`, `degree` and `accuracy`."""
+
+    timing: Timing
+    kernel: Kernel | None
+    tau: Real
+    degree: Size
+    accuracy: Real
+
+    @property
+    def clock_bits(self) -> Size:
+        return self.timing.missing_bits + (self.kernel.bits if self.kernel else 0)
+
+    def propagator(self, split: Split) -> Propagator:
+        timing, history = self.timing, bool(self.timing.steps)
+        radius, bits = (self.kernel.radius, self.kernel.bits) if self.kernel else (0, 0)
+        hamiltonian: Encoding = AveragedPencil(pencil_for(split, radius, history), bits)
+        for fraction in reversed(timing.fractions()):
+            hamiltonian = Scaled(fraction, hamiltonian)
+        shift = 0 if history else split.copies * (split.centre - split.floor)
+        simulation = HamiltonianSimulation(hamiltonian, self.tau, self.degree, self.accuracy)
+        return Propagator(
+            simulation, split.copies, self.kernel, timing.missing_bits, shift * timing.horizon if shift else None
+        )
+
+    def bloq(self, system: KoopmanSystem) -> Duhamel:
+        return Duhamel(self.propagator(system.parts), *system.sources, self.timing)

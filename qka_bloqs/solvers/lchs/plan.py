@@ -1,0 +1,199 @@
+"""From a time and an error to the LCHS solver's settings. docs/methods.md derives each bound."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple
+
+import attrs
+import sympy
+from sympy import Rational, exp, log, pi, sin, sqrt
+
+from qka_bloqs.classical.kernel import kernel_scale
+from qka_bloqs.classical.signal import simulation_degree
+from qka_bloqs.solvers.interface import Plan, Request
+from qka_bloqs.solvers.lchs.evolution import Kernel, LchsEvolution, pencil_for
+from qka_bloqs.solvers.lchs.timing import Timing
+from qka_bloqs.symbolic.chain import Chain
+from qka_bloqs.symbolic.exact import Real, as_expr, at_least, at_most, log2_ceiling
+from qka_bloqs.system import KoopmanSystem, Split
+
+_WIDTHS = (
+    1,
+    0.03,
+    0.05,
+    0.07,
+    0.1,
+    0.14,
+    0.2,
+    0.25,
+    0.3,
+    0.35,
+    0.4,
+    0.5,
+    0.6,
+    0.7,
+    0.85,
+    1.2,
+    1.4,
+    1.6,
+    1.8,
+    2,
+    2.3,
+    2.6,
+    3,
+    3.5,
+)
+_SOURCES = {"kernel": "K", "hamiltonian_simulation": "H", "quadrature": "Q", "transient": "T"}
+# Rounding the outputs up to a power of two lengthens the simulation, and saves a uniform state in each query.
+_ROUND_UP_WITHIN = 1.35
+
+
+class LinearPlan(NamedTuple):
+    """Settings whose bloq has the amplitudes g/scale, and the shares of the error by source."""
+
+    evolution: LchsEvolution
+    scale: Real
+    shares: Mapping[str, Real]
+
+
+@attrs.frozen
+class LchsSolver:
+    amplifications: ClassVar[tuple[str, ...]] = ("fixed-point", "grover", "none")
+
+    def query_order(self, time: sympy.Expr, error: sympy.Expr) -> sympy.Expr:
+        """With no decay to end the transient."""
+        return time * log(1 / error)
+
+    def plan(self, system: KoopmanSystem, request: Request, chain: Chain) -> Plan:
+        allowed = chain.define("absolute_error", "E", request.output_norm * sin(request.error), "error allowed in g")
+        evolution, scale, shares = self.plan_linear(system, request, allowed, chain)
+        low = chain.define(
+            "solver_amplitude",
+            "a",
+            at_most((request.output_norm - allowed) / scale, 1),
+            "bound on the amplitude of success",
+        )
+        high = at_most((request.output_high + allowed) / scale, 1)
+        return Plan(evolution, low, {name: share * request.error for name, share in shares.items()}, high)
+
+    def plan_linear(self, system: KoopmanSystem, request: Request, allowed: Real, chain: Chain) -> LinearPlan:
+        """Keep the unnormalised output within `allowed` of g, in root mean square over the outputs."""
+        split, define = system.parts, chain.define
+        decay = split.copies * split.floor
+        used = {
+            "kernel": split.ceiling > split.floor,
+            "hamiltonian_simulation": True,
+            "quadrature": bool(system.drive),
+            "transient": decay > 0 and bool(system.drive or request.steps),
+        }
+        shares = chain.shares({name: letter for name, letter in _SOURCES.items() if used[name]})
+        errors = {name: share * allowed for name, share in shares.items()}
+        timing = _timing(request, decay, errors, chain)
+        weight = _total_weight(timing, chain)
+        kernel = _kernel(split, timing.horizon, errors["kernel"] / weight, chain) if used["kernel"] else None
+        scale = define("output_scale", "Sigma", weight * (kernel.scale if kernel else 1), "scale factor of the output")
+        alpha = pencil_for(split, kernel.radius if kernel else 0, bool(request.steps)).alpha
+        tau = define(
+            "simulated_time", "tau", as_expr(alpha) * timing.horizon, "time in units of the pencil's scale factor"
+        )
+        accuracy = define(
+            "simulation_error",
+            "eta",
+            at_most(errors["hamiltonian_simulation"] / (split.copies * scale), Rational(1, 10)),
+            "accuracy of each simulation",
+        )
+        degree = chain.computed(
+            "simulation_degree",
+            "d",
+            simulation_degree,
+            (tau, accuracy),
+            "degree of the Jacobi–Anger series",
+            "count",
+            order=tau + log(1 / accuracy),
+        )
+        return LinearPlan(
+            LchsEvolution(timing=timing, kernel=kernel, tau=tau, degree=degree, accuracy=accuracy), scale, shares
+        )
+
+
+def _timing(request: Request, decay: float, errors: Mapping[str, Real], chain: Chain) -> Timing:
+    define, rate, steps = chain.define, as_expr(decay), request.steps
+    interval = request.time / (steps or 1)
+    bits = ((steps or 1) - 1).bit_length()
+    exact_count = 2**bits > _ROUND_UP_WITHIN * (steps or 1)
+    saturation: Real = steps if exact_count else 2**bits
+    if "transient" in errors:
+        memory = 2 * request.initial_norm + request.drive_norm / rate
+        settled = define(
+            "settling_time",
+            "t_s",
+            at_least(log(memory / errors["transient"]), 1) / rate,
+            "time for the transient to die",
+        )
+        if steps and steps > 1:
+            needed = at_least(log2_ceiling(settled / interval), int(exact_count))
+            bits = define(
+                "saturation_bits", "w_J", at_most(needed, bits), "log₂ of the outputs within that time", "natural"
+            )
+            saturation = at_most(2**bits, saturation)
+        interval = at_most(interval, settled)
+    horizon = define("horizon", "T", saturation * interval, "longest time simulated")
+    midpoint_bits = None
+    if "quadrature" in errors:
+        growth = exp(as_expr(max(-decay, 0)) * horizon)
+        per_time = sqrt(as_expr(0.05) * (1 + growth) * request.alpha * request.drive_norm / errors["quadrature"])
+        points = at_least(horizon * at_least(per_time, request.alpha / 2), 2)
+        midpoint_bits = define(
+            "midpoint_bits", "w_s", log2_ceiling(points), "log₂ of the midpoints of the drive's integral", "count"
+        )
+    return Timing(
+        time=request.time,
+        horizon=horizon,
+        decay=decay,
+        initial_norm=request.initial_norm,
+        drive_norm=request.drive_norm,
+        midpoint_bits=midpoint_bits,
+        steps=steps,
+        saturation=saturation,
+        saturation_bits=bits,
+        exact_count=exact_count,
+    )
+
+
+def _total_weight(timing: Timing, chain: Chain) -> Real:
+    rate, horizon, meaning = as_expr(timing.decay), timing.horizon, "total weight of the sources"
+    integral = (1 - exp(-rate * horizon)) / rate if rate else horizon
+    if timing.steps:
+        names = ["time", "horizon", "initial_norm", "drive_norm", "saturation"] + ["midpoint_bits"] * bool(
+            timing.missing_bits
+        )
+
+        def compute(*values: Real) -> float:
+            return attrs.evolve(timing, **dict(zip(names, values, strict=True))).total_weight()
+
+        order = 1 if rate > 0 else (timing.initial_norm + timing.drive_norm * horizon) * exp(-rate * horizon)
+        return chain.computed(
+            "source_weight", "s", compute, [getattr(timing, name) for name in names], meaning, order=order
+        )
+    half_cell = rate * horizon / 2**timing.missing_bits
+    midpoints = half_cell / sympy.sinh(half_cell) if rate else 1
+    weight = timing.initial_norm * exp(-rate * timing.time) + timing.drive_norm * integral * midpoints
+    # With decay, the weight is held fixed along with the norms that it is compared with.
+    return chain.define("source_weight", "s", weight, meaning, order=1 if rate > 0 else None)
+
+
+def _kernel(split: Split, horizon: Real, error: Real, chain: Chain) -> Kernel:
+    define = chain.define
+    width = chain.tunable("kernel_width", "c_w", _WIDTHS, "half the width of the kernel's smoothing")
+    spread = as_expr(float(f"{split.copies * (split.ceiling - split.floor):.15g}"))
+    period = define("kernel_period", "P_k", spread * horizon + 2 * width, "least period of the kernel's transform")
+    tail = exp(width) * (Rational(1, 2) + width / period) / error
+    radius = define("kernel_radius", "R_k", log(2 * tail + 1) / width, "largest kernel variable")
+    bits = define(
+        "kernel_bits", "w_k", log2_ceiling(at_least(radius * period / pi, 2)), "log₂ of the kernel's nodes", "count"
+    )
+    scale = chain.computed(
+        "kernel_scale", "lambda_k", kernel_scale, (width, radius, bits), "sum of the sizes of its weights"
+    )
+    return Kernel(width, radius, bits, scale)
