@@ -2,7 +2,7 @@
 
 from qka_bloqs import report
 from qka_bloqs.algorithms.dynamic import DynamicQKA
-from qka_bloqs.algorithms.tasks import History, State
+from qka_bloqs.algorithms.tasks import DecayRates, Heat, History, Observable, State, SteadyEncoding, SteadyState
 from qka_bloqs.costs.counts import Counts
 from qka_bloqs.errors import QKAError
 from qka_bloqs.models import Lattice, Majorana, Oracle
@@ -18,17 +18,22 @@ Displayed.reporter = report
 
 __all__ = [
     "Counts",
+    "DecayRates",
     "DynamicQKA",
     "Estimate",
     "Formula",
+    "Heat",
     "History",
     "Lattice",
     "Majorana",
     "Method",
+    "Observable",
     "Oracle",
     "QKAError",
     "Simulation",
     "State",
+    "SteadyEncoding",
+    "SteadyState",
     "Study",
     "Sweep",
     "estimate",

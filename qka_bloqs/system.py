@@ -71,6 +71,15 @@ class NormRange:
         return NormBounds(self.high, self.high, self.low, self.high, claim)
 
 
+class Readout(NamedTuple):
+    """The number offset + factor·⟨w|g⟩, where `state` prepares the unit vector w, or is None if factor is 0."""
+
+    state: Bloq | None
+    factor: Real
+    offset: Real
+    is_real: bool
+
+
 class Split(Protocol):
     """K as the Kronecker sum of `copies` copies of −(L + iH), with floor ≤ L ≤ ceiling."""
 
@@ -118,6 +127,7 @@ class KoopmanSystem:
         drive: Prepares b/‖b‖; None if b = 0.
         drive_norm: ‖b‖, in the same unit.
         log_norm: An upper bound on the largest eigenvalue of (K + K†)/2.
+        is_real: Whether g stays real, which halves the cost of an overlap or better.
         trajectory: Bounds on ‖g(τ)‖, in the same unit.
         split: The Hermitian and anti-Hermitian parts of K, if the model has a cheaper way to them.
         assumptions: How the figures above are known.
@@ -129,6 +139,7 @@ class KoopmanSystem:
     drive: Bloq | None = None
     drive_norm: Real = 0
     log_norm: Real
+    is_real: bool = False
     trajectory: Trajectory
     split: Split | None = None
     assumptions: tuple[Assumption, ...] = ()

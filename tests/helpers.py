@@ -43,6 +43,10 @@ def system_of(model, **options):
     return bind(model.system(chain, **options), chain.values())
 
 
+def readings(counts):
+    return counts.toffoli, counts.t, counts.rotations, counts.qubits
+
+
 def by_formula(bloq, values):
     exact = {symbol: sympy.Integer(value) for symbol, value in values.items() if isinstance(value, int)}
     return tuple(int(sympy.sympify(count).subs(exact)) for count in (*counts.gates(bloq)[:3], counts.qubits(bloq)))

@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
 import attrs
-import sympy
 
 from qka_bloqs.algorithms.amplification import plan_amplification
-from qka_bloqs.algorithms.tasks import Task
+from qka_bloqs.algorithms.interface import Algorithm, Blueprint, Context, post_selected
+from qka_bloqs.algorithms.request import Norms, make_request, norms_up_to
+from qka_bloqs.algorithms.tasks import History, State
 from qka_bloqs.circuits.amplification import Amplified, Schedule
 from qka_bloqs.circuits.circuit import Preparation
-from qka_bloqs.circuits.queries import Query
 from qka_bloqs.circuits.wires import Wires
 from qka_bloqs.circuits.wiring import Wiring
-from qka_bloqs.errors import HypothesisError
+from qka_bloqs.models import Model
+from qka_bloqs.solvers import SOLVERS
 from qka_bloqs.solvers.instant import InstantSolver
 from qka_bloqs.solvers.interface import Evolution, Request, Solver
-from qka_bloqs.symbolic.chain import Chain
 from qka_bloqs.symbolic.exact import Real, Size
-from qka_bloqs.system import KoopmanSystem, NormBounds
-
-MAX_GROWTH_EXPONENT = 100
+from qka_bloqs.system import KoopmanSystem
 
 
 @attrs.frozen(cache_hash=True)
@@ -71,67 +66,30 @@ class DynamicQKA(Preparation):
         self._circuit.wire(c, system, ancilla)
 
 
-@attrs.frozen
-class Run:
-    """One run of an algorithm, in the symbols of a chain.
-
-    Attributes:
-        bloq: The circuit.
-        probability: A lower bound on its chance of success with exact rotations.
-        budget: The errors by source, but for the synthesis of rotations.
-    """
-
-    bloq: Any
-    probability: Real
-    budget: Mapping[str, Real]
-
-
-def norm_bounds(system: KoopmanSystem, task: Task) -> NormBounds:
-    """For a system and a task that hold no symbols."""
-    return system.trajectory.bounds(system.trajectory.sizes, task.time, task.steps)
-
-
-def _request(system: KoopmanSystem, task: Task, error: Real, chain: Chain) -> Request:
-    time = chain.variable("time", "t", task.time, "time")
-
-    def bound(field: str, letter: str, meaning: str) -> sympy.Symbol:
-        def compute(*args: Any) -> float:
-            if max(system.log_norm, 0) * args[-1] > MAX_GROWTH_EXPONENT:
-                raise HypothesisError(
-                    f"The log-norm {system.log_norm:g} allows growth by e^{system.log_norm * args[-1]:.3g} at time "
-                    f"{args[-1]:g}, over the limit of e^{MAX_GROWTH_EXPONENT}; shorten task.time or give a smaller "
-                    "log-norm."
-                )
-            return getattr(system.trajectory.bounds(args[:-1], args[-1], task.steps), field)
-
-        return chain.computed(f"{field}_norm", letter, compute, (*system.trajectory.sizes, time), meaning)
-
-    return Request(
-        time=time,
-        steps=task.steps,
-        error=error,
-        alpha=chain.define(
-            "alpha", "alpha", Query("generator", system.generator).alpha, "scale factor of the generator"
-        ),
-        initial_norm=chain.define("initial_norm", "g_0", system.initial_norm, "‖g(0)‖") if system.initial else 0,
-        drive_norm=chain.define("drive_norm", "b", system.drive_norm, "‖b‖") if system.drive else 0,
-        peak_norm=bound("peak", "g_max", "bound on ‖g‖ up to time t"),
-        mean_norm=bound("mean", "g_rms", "bound on its root mean square"),
-        output_norm=bound("output", "g_out", "lower bound on ‖g‖ in the output"),
-        output_high=bound("output_high", "g_top", "upper bound on the same"),
+def plan_evolution(
+    system: KoopmanSystem, request: Request, solver: Solver, norms: Norms, error: Real, context: Context
+) -> Blueprint:
+    """`request` holds the part of `error` that is not kept for rotations."""
+    plan = solver.plan(system, request, context.chain)
+    kind = "none" if plan.amplitude == 1 else context.construction.amplification
+    rounds, probability = plan_amplification(kind, plan.amplitude, plan.amplitude_high, context.chain)
+    bloq = DynamicQKA(system, plan.evolution, rounds, plan.amplitude, "grover" if kind == "grover" else "fixed-point")
+    return post_selected(
+        bloq, probability, plan.budget, error, context, assumptions=system.assumptions, computed=norms.assumptions
     )
 
 
-def plan_dynamic(
-    system: KoopmanSystem, task: Task, solver: Solver, amplification: str, error: Real, chain: Chain
-) -> Run:
-    """Define in `chain` a run that meets `task` within `error`."""
-    request = _request(system, task, error, chain)
-    if task.time == 0:
-        solver, amplification = InstantSolver(), "none"
-    plan = solver.plan(system, request, chain)
-    # Amplitudes are loaded by rotations, so their only error is that of synthesis.
-    budget = {**plan.budget, "state_preparation": 0, "coefficient_rounding": 0}
-    rounds, probability = plan_amplification(amplification, plan.amplitude, plan.amplitude_high, chain)
-    schedule: Schedule = "grover" if amplification == "grover" else "fixed-point"
-    return Run(DynamicQKA(system, plan.evolution, rounds, plan.amplitude, schedule), probability, budget)
+def plan_dynamic(model: Model, task: State | History, context: Context) -> Blueprint:
+    chain = context.chain
+    system = model.system(chain, encoding=context.construction.encoding)
+    error, time = (
+        chain.variable("error", "epsilon", task.error, "error"),
+        chain.variable("time", "t", task.time, "time"),
+    )
+    norms = norms_up_to(system, time, task.steps, normalised=True)
+    request = make_request(system, norms, time, task.steps, (1 - context.synthesis_share) * error, chain)
+    solver = InstantSolver() if task.time == 0 else SOLVERS[context.construction.solver]
+    return plan_evolution(system, request, solver, norms, error, context)
+
+
+DYNAMIC = Algorithm({name: solver.amplifications for name, solver in SOLVERS.items()}, plan_dynamic)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import ClassVar, get_args
 
 import attrs
 
 from qka_bloqs.inputs import numbers
-from qka_bloqs.inputs.records import key
+from qka_bloqs.inputs.matrices import vector
+from qka_bloqs.inputs.records import key, one_of
 from qka_bloqs.symbolic.exact import Real
 
 MAX_STEPS = 2**20
@@ -28,6 +29,12 @@ _error = numbers.or_symbol(
     ),
     "epsilon",
     "eps",
+)
+_failure = numbers.or_symbol(
+    numbers.checked(
+        numbers.real, lambda p: 1e-15 <= p < 1, "must be from 1e-15 up to but not including 1, such as 0.05"
+    ),
+    "delta",
 )
 
 
@@ -53,5 +60,67 @@ class History:
     error: Real = key(_error)
 
 
-Task = State | History
-TASKS: dict[str, type] = {task.kind: task for task in (State, History)}
+@attrs.frozen(kw_only=True)
+class Heat:
+    """(E(0) − E(time))/N, to within `error` except with probability `failure` (Result 4)."""
+
+    kind: ClassVar[str] = "heat"
+
+    time: Real = key(_time)
+    error: Real = key(_error)
+    failure: Real = key(_failure)
+
+
+def _weights(value: object) -> str | tuple[complex, ...]:
+    if isinstance(value, str) and "." not in value:
+        return one_of("density", "current", "black-box")(value)
+    return numbers.checked(vector, lambda entries: numbers.moderate(max(map(abs, entries))), numbers.MODERATE)(value)
+
+
+@attrs.frozen(kw_only=True)
+class Observable:
+    """w†g(time), to within `error` except with probability `failure`.
+
+    `weights` is the vector w; `density` or `current`, each per mode, on a lattice; or `black-box` for a unit
+    vector whose preparation is left out of the counts. The current flows along `axis`.
+    """
+
+    kind: ClassVar[str] = "observable"
+
+    time: Real = key(_time)
+    weights: str | tuple[complex, ...] = key(_weights)
+    axis: int = key(numbers.natural_number, 0)
+    error: Real = key(_error)
+    failure: Real = key(_failure)
+
+
+@attrs.frozen(kw_only=True)
+class DecayRates:
+    """A rate ν_k + ν_j drawn with weight |a_kj|², to within `error` except with probability `failure` (Result 5)."""
+
+    kind: ClassVar[str] = "decay-rates"
+
+    error: Real = key(_error)
+    failure: Real = key(_failure)
+
+
+@attrs.frozen(kw_only=True)
+class SteadyState:
+    """vec(Γ∞), normalised, to within the Euclidean distance `error` (Result 6b)."""
+
+    kind: ClassVar[str] = "steady-state"
+
+    error: Real = key(_error)
+
+
+@attrs.frozen(kw_only=True)
+class SteadyEncoding:
+    """A block-encoding of Γ∞, to within `error` in operator norm (Result 6a)."""
+
+    kind: ClassVar[str] = "steady-encoding"
+
+    error: Real = key(_error)
+
+
+Task = State | History | Heat | Observable | DecayRates | SteadyState | SteadyEncoding
+TASKS: dict[str, type] = {task.kind: task for task in get_args(Task)}

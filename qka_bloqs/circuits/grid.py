@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import attrs
+import sympy
 
 from qka_bloqs.circuits.wires import NO_WIRES, Wires
-from qka_bloqs.classical.banded import BandedMatrix
-from qka_bloqs.symbolic.exact import Real, Size, as_expr
+from qka_bloqs.classical.banded import BandedMatrix, Box
+from qka_bloqs.symbolic.exact import Size, as_expr
 
 
 @attrs.frozen(cache_hash=True)
@@ -62,15 +63,20 @@ def low_code(axes: Sequence[Axis], values: Sequence[int], used: Sequence[int]) -
     return code
 
 
-def squared_norm(axes: Sequence[Axis], matrix: BandedMatrix) -> Real:
-    """The squared Frobenius norm on the true sides."""
-    weights: dict[tuple[tuple[int, int], ...], float] = {}
-    for band in matrix.bands:
-        weights[band.box] = weights.get(band.box, 0.0) + abs(band.value) ** 2
-    total = 0
+def sum_over_cells(axes: Sequence[Axis], pieces: Iterable[tuple[Box, float]]) -> sympy.Expr:
+    """Σ value × the cells of its box on the true sides."""
+    weights: dict[Box, float] = {}
+    for box, value in pieces:
+        weights[box] = weights.get(box, 0.0) + value
+    total = sympy.Integer(0)
     for box, weight in weights.items():
         term = as_expr(float(f"{weight:.15g}"))
         for axis, (start, stop) in zip(axes, box, strict=True):
             term *= axis.position(stop) - axis.position(start)
         total += term
     return total
+
+
+def squared_norm(axes: Sequence[Axis], matrix: BandedMatrix) -> sympy.Expr:
+    """The squared Frobenius norm on the true sides."""
+    return sum_over_cells(axes, ((band.box, abs(band.value) ** 2) for band in matrix.bands))

@@ -156,3 +156,29 @@ class KernelReflection(Preparation):
             KernelSearch(Extended(self.matrix, self.guess), self.state, self.condition_number, self.rounds), **wires
         )
         c.add(PhaseOffState(self.state, inner.width), **wires)
+
+
+@attrs.frozen(cache_hash=True)
+class ReflectionResidue(Preparation):
+    """Leaves all its qubits at 0 with the amplitude, about cos 2θ, that the solver leaves on e. It tells ‖A⁻¹b‖."""
+
+    solver: KernelReflection
+
+    @property
+    def part(self) -> str:
+        return _PART
+
+    @property
+    def system_bitsize(self) -> Size:
+        return 0
+
+    @property
+    def ancilla_bitsize(self) -> Size:
+        return self.solver.system_bitsize + self.solver.ancilla_bitsize
+
+    def wire(self, c: Wiring, system: Wires, ancilla: Wires) -> None:
+        state, inner = ancilla.split(self.solver.system_bitsize, ...)
+        extra, spare, _ = inner.split(1, self.solver.state.ancilla_bitsize, ...)
+        c.add(self.solver, system=state, ancilla=inner)
+        c.add(self.solver.state.adjoint(), system=state, ancilla=spare)
+        c.x(extra)

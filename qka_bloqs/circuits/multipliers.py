@@ -58,10 +58,11 @@ class Fraction(Encoding):
 
 @attrs.frozen(cache_hash=True)
 class AveragedPencil(Encoding):
-    """H + k·L with k = R·(2j/2^bits − 1), for j in the first `bits` system qubits."""
+    """H + k·L with k = R·(2j/2^bits − 1), for j in the first `bits` system qubits; `mirrored` negates k."""
 
     pencil: Encoding
     bits: Size
+    mirrored: bool = False
 
     @property
     def part(self) -> str:
@@ -90,7 +91,8 @@ class AveragedPencil(Encoding):
         if node:
             with c.undone():
                 c.h(draw)
-                c.x(sign)
+                if not self.mirrored:
+                    c.x(sign)
                 c.add(Less(self.bits), a=draw, b=node, flag=sign)
         c.add(self.pencil, system=sign + state, ancilla=inner)
 

@@ -58,28 +58,6 @@ class GeneratorPencil(Encoding):
 
 
 @attrs.frozen(cache_hash=True)
-class QueriedPencil(Encoding):
-    """A model's own pencil, each call of which counts as one query."""
-
-    query: Query
-
-    @property
-    def alpha(self) -> Real:
-        return self.query.alpha
-
-    @property
-    def system_bitsize(self) -> Size:
-        return self.query.system_bitsize
-
-    @property
-    def ancilla_bitsize(self) -> Size:
-        return self.query.ancilla_bitsize
-
-    def wire(self, c: Wiring, system: Wires, ancilla: Wires) -> None:
-        c.add(self.query, system=system, ancilla=ancilla)
-
-
-@attrs.frozen(cache_hash=True)
 class ShiftedPencil(Encoding):
     """A pencil with `shift` added to its L."""
 

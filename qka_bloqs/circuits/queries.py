@@ -8,12 +8,13 @@ import attrs
 from qualtran import Bloq, CtrlSpec, DecomposeTypeError, Signature
 from qualtran.resource_counting import GateCounts, QECGatesCost
 
-from qka_bloqs.circuits.circuit import Circuit, ZeroFlagged, control_system
+from qka_bloqs.circuits.circuit import Circuit, Encoding, Preparation, ZeroFlagged, control_system
 from qka_bloqs.circuits.wires import Wires
 from qka_bloqs.circuits.wiring import Wiring
 from qka_bloqs.symbolic.exact import Real, Size, as_expr, is_symbolic
 
-Role = Literal["generator", "initial", "drive"]
+Role = Literal["generator", "initial", "drive", "readout"]
+#: The roles whose calls an estimate counts.
 ROLES: tuple[Role, ...] = ("generator", "initial", "drive")
 
 
@@ -30,7 +31,7 @@ class Query(Circuit):
 
     @property
     def letter(self) -> str:
-        return {"generator": "K", "initial": "g", "drive": "b"}[self.role]
+        return {"generator": "K", "initial": "g", "drive": "b", "readout": "w"}[self.role]
 
     def _widths(self) -> dict[str, Size]:
         return {register.name: register.total_bits() for register in self.bloq.signature}
@@ -61,6 +62,34 @@ class Query(Circuit):
 
     def __str__(self) -> str:
         return f"Query({self.role})"
+
+
+@attrs.frozen(cache_hash=True)
+class _Queried(Circuit):
+    query: Query
+
+    @property
+    def system_bitsize(self) -> Size:
+        return self.query.system_bitsize
+
+    @property
+    def ancilla_bitsize(self) -> Size:
+        return self.query.ancilla_bitsize
+
+    def wire(self, c: Wiring, system: Wires, ancilla: Wires) -> None:
+        c.add(self.query, system=system, ancilla=ancilla)
+
+
+class QueriedEncoding(_Queried, Encoding):
+    """A query, as a block-encoding among ours."""
+
+    @property
+    def alpha(self) -> Real:
+        return self.query.alpha
+
+
+class QueriedState(_Queried, Preparation):
+    """A query, as a preparation among ours."""
 
 
 @attrs.frozen(cache_hash=True)
@@ -98,10 +127,6 @@ class BlackBox(ZeroFlagged):
     @property
     def signature(self) -> Signature:
         return Signature.build(ctrl=int(self.has_control), system=self.bits, ancilla=self.ancillas)
-
-    @property
-    def has_cost(self) -> bool:
-        return any((self.cost.toffoli, self.cost.t, self.cost.rotation))
 
     def decompose_bloq(self) -> Any:
         raise DecomposeTypeError(f"{self} is a black box.")

@@ -94,6 +94,25 @@ class RealState(Preparation):
                 multiplex(c, "y", system.split(level, ...)[0], system[level], angles)
 
 
+@attrs.frozen(cache_hash=True)
+class ComplexState(Preparation):
+    """The state proportional to a short table of `amplitudes`, of length a power of two."""
+
+    amplitudes: tuple[complex, ...]
+
+    @property
+    def system_bitsize(self) -> Size:
+        return len(self.amplitudes).bit_length() - 1
+
+    def wire(self, c: Wiring, system: Wires, ancilla: Wires) -> None:
+        amplitudes = np.array(self.amplitudes, complex)
+        if not amplitudes.imag.any():
+            c.add(RealState(tuple(amplitudes.real.tolist())), system=system)
+            return
+        c.add(RealState(tuple(np.abs(amplitudes).tolist())), system=system)
+        multiplex(c, "z", system, c.work(), -2 * np.angle(amplitudes))
+
+
 def load_real_state(c: Wiring, state: RealState, wires: Wires) -> None:
     """Add `state`, also where it has no qubits and is only a sign."""
     if wires:

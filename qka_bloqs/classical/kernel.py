@@ -24,7 +24,7 @@ def nodes(radius: float, bits: int) -> NDArray[np.float64]:
 def weights(width: float, radius: float, bits: int) -> NDArray[np.complex128]:
     """For 2^bits evenly spaced nodes from −R up. `width` is c, and the period in x is 2^bits·π/R."""
     k = nodes(radius, bits)
-    period, root, top = 2**bits * math.pi / radius, np.sqrt(radius**2 - k**2), math.hypot(radius, 1)
+    period, root, top = 2**bits * math.pi / radius, np.sqrt(np.abs((radius - k) * (radius + k))), math.hypot(radius, 1)
     window = (
         np.where(root > 0, np.sinh(width * root) / np.where(root > 0, root, 1), width) * top / math.sinh(width * top)
     )

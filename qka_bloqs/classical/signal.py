@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 from qka_bloqs.classical.bessel import jacobi_anger_degree
 from qka_bloqs.errors import TooLargeError
 
-MAX_DEGREE = 1000
+MAX_DEGREE = 600
 MIN_ERROR = 1e-13
 # Of the error, this share goes to the series' tail, and a little more to shrinking it.
 _TAIL_SHARE = 0.49
@@ -112,17 +112,21 @@ def _response(rotations: list[Matrix], z: Matrix) -> Matrix:
     return (vector[0] * z.conj() + vector[1]) / 2
 
 
-@lru_cache(maxsize=32)
-def simulation_phases(tau: float, degree: int, error: float) -> Phases:
-    """Phases that give e^{−iτx}, checked against the series before they are returned."""
-    from flint import ctx
-
+def check_computable(degree: int, error: float) -> None:
     if degree > MAX_DEGREE or error < MIN_ERROR:
         raise TooLargeError(
             f"Phase factors are computed up to degree {MAX_DEGREE} and down to error {MIN_ERROR:g}, and this "
             f"circuit has degree {degree:,} and error {error:.3g}. Its counts need none; to run it, use a shorter "
             "time or a larger error."
         )
+
+
+@lru_cache(maxsize=32)
+def simulation_phases(tau: float, degree: int, error: float) -> Phases:
+    """Phases that give e^{−iτx}, checked against the series before they are returned."""
+    from flint import ctx
+
+    check_computable(degree, error)
     shrink = 1 - (1 - _TAIL_SHARE) * error
     series = [shrink * (1, -1j, -1, 1j)[n % 4] * (float(scipy.special.jv(n, tau)) or 1e-200) for n in range(degree + 1)]
     z = np.exp(1j * np.linspace(0, np.pi, 4 * degree))

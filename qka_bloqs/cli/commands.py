@@ -196,7 +196,10 @@ def simulate(
         result = _load(study, route, settings).simulate()
     _deliver(result.render(format), output)
     if not result.passed:
-        print(f"The distance {result.error:.3g} is over the error {result.allowed_error:g} asked for.", file=sys.stderr)
+        print(
+            f"The result is over the error {result.allowed_error:g} asked for, or not within it often enough.",
+            file=sys.stderr,
+        )
         raise typer.Exit(1)
 
 

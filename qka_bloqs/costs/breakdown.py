@@ -9,7 +9,7 @@ from qualtran import Bloq
 from qka_bloqs.circuits.circuit import Circuit
 from qka_bloqs.costs.counts import Gates, callees, qualtran_gates, role_of
 
-_ROLE_NAMES = {"generator": "generator", "initial": "initial state", "drive": "drive"}
+_ROLE_NAMES = {"generator": "generator", "initial": "initial state", "drive": "drive", "readout": "weights"}
 
 
 @lru_cache(maxsize=4096)

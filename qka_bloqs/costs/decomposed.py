@@ -57,4 +57,4 @@ def longest_decomposition(bloq: Bloq) -> int:
     if not isinstance(bloq, Circuit):
         return 1
     calls = callees(bloq)
-    return max(sum(times for _, times in calls), *(longest_decomposition(callee) for callee, _ in calls), 1)
+    return max([sum(times for _, times in calls), *(longest_decomposition(callee) for callee, _ in calls)])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping, Sequence
+
 import sympy
 from qualtran import Bloq
 
@@ -10,7 +12,7 @@ from qka_bloqs.circuits.queries import ROLES
 from qka_bloqs.costs.counts import Gates, named_gates, qubits
 from qka_bloqs.costs.synthesis import Synthesis
 from qka_bloqs.symbolic.chain import Chain
-from qka_bloqs.symbolic.exact import Real, Size, at_least
+from qka_bloqs.symbolic.exact import Real, Size, at_least, at_most
 
 _GATES = {
     "toffoli": ("Tof", "Toffolis"),
@@ -22,6 +24,7 @@ _SUBROUTINES = {
     "K": "call of the generator",
     "g": "preparation of g(0)",
     "b": "preparation of b",
+    "w": "preparation of w",
     "step": "Taylor step",
     "C": "call of the linear system",
     "rhs": "right-hand side",
@@ -30,7 +33,7 @@ _SUBROUTINES = {
 }
 
 
-def _name_subroutines(bloq: Bloq, chain: Chain) -> Gates:
+def _name_subroutines(bloqs: Sequence[Bloq], chain: Chain) -> list[Gates]:
     named: dict[tuple[str, str], dict[Size, sympy.Symbol]] = {}
 
     def name(circuit: Circuit, gates: Gates) -> Gates:
@@ -49,7 +52,7 @@ def _name_subroutines(bloq: Bloq, chain: Chain) -> Gates:
             symbols[field] = forms[count]
         return gates._replace(**symbols)
 
-    return named_gates(bloq, name)
+    return [named_gates(bloq, name) for bloq in bloqs]
 
 
 def _collected(count: Size) -> Size:
@@ -61,36 +64,61 @@ def _collected(count: Size) -> Size:
     return sympy.collect(count, parts)
 
 
-def define_totals(bloq: Bloq, probability: Real, synthesis: Synthesis, error: Real, chain: Chain) -> None:
-    """Define `toffoli`, `total_toffoli` and the like, with `error` left for the synthesis of rotations."""
+def define_totals(
+    stages: Mapping[str, Bloq], repetitions: Real, synthesis: Synthesis, allowance: Real, chain: Chain
+) -> None:
+    """Define each stage's `toffoli` and the like, then `total_toffoli` and the like.
+
+    With several stages, a stage's names end in its own: see `stage_name`. The errors of all
+    rotations add up to `allowance`.
+    """
     define = chain.define
-    gates = _name_subroutines(bloq, chain)
-    run = {
-        field: define(field, letter, _collected(getattr(gates, field)), f"{noun} in one run", "natural")
-        for field, (letter, noun) in _GATES.items()
-    }
-    define("qubits", "W", qubits(bloq), "logical qubits", "count")
-    ideal = define("success_probability", "P", probability, "bound on the chance that a run succeeds")
+    counts = _name_subroutines(list(stages.values()), chain)
+    runs: list[dict[str, Size]] = []
+    labels = [
+        ("", "one run") if len(stages) == 1 else (f"_{i}", f"the stage {name}")
+        for i, name in enumerate(stages, start=1)
+    ]
+    for (stage, bloq), gates, (suffix, where) in zip(stages.items(), counts, labels, strict=True):
+        run = {
+            field: define(
+                stage_name(field, stage, stages),
+                letter + suffix,
+                _collected(getattr(gates, field)),
+                f"{noun} in {where}",
+                "natural",
+            )
+            for field, (letter, noun) in _GATES.items()
+        }
+        run["qubits"] = define(
+            stage_name("qubits", stage, stages), "W" + suffix, qubits(bloq), f"logical qubits of {where}", "natural"
+        )
+        runs.append(run)
+    if len(stages) > 1:
+        define("qubits", "W", sympy.Max(*(run["qubits"] for run in runs), evaluate=False), "logical qubits", "natural")
+    rotations = at_least(sum(run["rotations"] for run in runs), 1)
     accuracy = define(
-        "rotation_accuracy",
-        "delta",
-        synthesis.allowance(error, ideal) / at_least(run["rotations"], 1),
-        "accuracy of each rotation",
+        "rotation_accuracy", "delta", at_most(allowance / rotations, sympy.S.Half), "accuracy of each rotation"
     )
     each = define("t_per_rotation", "c", synthesis.cost(accuracy), "T gates for each rotation")
-    run["t_count"] = define(
-        "t_count",
-        "T_run",
-        run["t"] + 4 * run["toffoli"] + sympy.ceiling(each * run["rotations"]),
-        "T count of one run",
-        "natural",
-    )
-    # Synthesis can lower the chance of success by at most the fraction `error`.
-    runs = 1 if probability == 1 else 1 / (ideal * (1 - error))
-    repetitions = define("repetitions", "R", runs, "expected runs")
+    for stage, run, (suffix, where) in zip(stages, runs, labels, strict=True):
+        cost = run["t"] + 4 * run["toffoli"] + sympy.ceiling(each * run["rotations"])
+        run["t_count"] = define(
+            stage_name("t_count", stage, stages), f"T{suffix or '_run'}", cost, f"T count of {where}", "natural"
+        )
+    repetitions = define("repetitions", "R", repetitions, "expected runs")
     for role, letter in zip(ROLES, ("Q_K", "Q_g", "Q_b"), strict=True):
-        calls = sympy.factor(getattr(gates, role))
+        calls = sum(sympy.factor(getattr(gates, role)) for gates in counts)
         define(f"{role}_queries", letter, sympy.ceiling(repetitions * calls), f"{role} queries in all", "natural")
-    for field, (letter, noun) in _GATES.items():
-        define(f"total_{field}", f"{letter}_all", sympy.ceiling(repetitions * run[field]), f"{noun} in all", "natural")
-    define("total_t_count", "T_all", sympy.ceiling(repetitions * run["t_count"]), "T count in all", "natural")
+    for field, (letter, noun) in (_GATES | {"t_count": ("T", "T count")}).items():
+        define(
+            f"total_{field}",
+            f"{letter}_all",
+            sympy.ceiling(repetitions * sum(run[field] for run in runs)),
+            f"{noun} in all",
+            "natural",
+        )
+
+
+def stage_name(count: str, stage: str, stages: Collection[str]) -> str:
+    return count if len(stages) == 1 else f"{count}_of_{stage}"

@@ -24,6 +24,7 @@ from qka_bloqs.inputs.text import MAX_FILE_BYTES, read_bytes, read_text
 Matrix = tuple[tuple[complex, ...], ...]
 
 MAX_DIMENSION = 256
+MAX_LENGTH = 4096
 
 _folder: ContextVar[Path | None] = ContextVar("folder", default=None)
 
@@ -49,6 +50,21 @@ def matrix(value: Any) -> Matrix:
         raise invalid(value, f"has rows of lengths {lengths}; give every row the same length")
     _check_shape((len(rows), *(lengths or [0])))
     return rows
+
+
+def vector(value: Any) -> tuple[complex, ...]:
+    """A list, or a matrix read row by row."""
+    if isinstance(value, str | Path):
+        value = _load((_folder.get() or Path()) / str(value).strip())
+    if isinstance(value, np.ndarray) and value.ndim == 1 and value.size <= MAX_LENGTH:
+        value = value.tolist()
+    nested = not isinstance(value, list | tuple) or any(isinstance(item, list | tuple) for item in value)
+    if nested and isinstance(value, list) and all(isinstance(row, list) and len(row) == 1 for row in value):
+        value, nested = [row[0] for row in value], False
+    entries = tuple(entry for row in matrix(value) for entry in row) if nested else list_of(complex_number)(value)
+    if not 1 <= len(entries) <= MAX_LENGTH:
+        raise invalid(f"{len(entries)} entries", f"a vector must have from 1 to {MAX_LENGTH} entries")
+    return entries
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from qka_bloqs.algorithms.answers import Distribution
 from qka_bloqs.report.tables import Percent, Table
 from qka_bloqs.study.estimate import Estimate
 from qka_bloqs.study.simulate import Simulation
@@ -42,9 +43,13 @@ def headline(study: Mapping[str, Any]) -> str:
     else:
         size = f"{model['qubits']} qubits" if "qubits" in model else f"{len(model['h']) // 2} modes"
     settings = ", ".join(
-        f"{key} {value:g}" if isinstance(value, float) else f"{key} {value}"
+        f"{key} {value:g}"
+        if isinstance(value, float)
+        else f"{len(value)} {key}"
+        if isinstance(value, list)
+        else f"{key} {value}"
         for key, value in task.items()
-        if key != "kind"
+        if key != "kind" and (key != "axis" or task["weights"] == "current")
     )
     return f"{task['kind']}, {model['kind']} of {size}: {settings}, route {study['method']['route']}"
 
@@ -62,8 +67,21 @@ def estimate_tables(estimate: Estimate) -> list[Table]:
     shares = [
         [share.name, _fraction(share.fraction), share.toffoli, share.rotations, share.t] for share in estimate.breakdown
     ]
+    several = len(estimate.stages) > 1
+    stages = [
+        [
+            stage.name.replace("_", " "),
+            *(getattr(stage.circuit, name) for name in ("t_count", "toffoli", "rotations", "qubits")),
+        ]
+        for stage in estimate.stages
+    ]
+    if "scale_factor" in estimate.parameters:
+        counts.append(["Scale factor", estimate.parameters["scale_factor"], ""])
     tables = [
-        Table(f"Cost of {headline(estimate.study)}", ["", "Whole task", "One run"], counts),
+        Table(
+            f"Cost of {headline(estimate.study)}", ["", "Whole task", "Dearest stage" if several else "One run"], counts
+        ),
+        Table("Stages", ["Stage", "T count", "Toffolis", "Rotations", "Qubits"], stages if several else []),
         Table(
             "Where the cost of one run goes", ["Subroutine", "Share of T", "Toffolis", "Rotations", "Bare T"], shares
         ),
@@ -76,6 +94,11 @@ def estimate_tables(estimate: Estimate) -> list[Table]:
             "Error budget",
             ["Source", "Error"],
             [[name.replace("_", " "), line] for name, line in estimate.error_budget.items()],
+        ),
+        Table(
+            "Failure budget",
+            ["Source", "Chance"],
+            [[name.replace("_", " "), line] for name, line in estimate.failure_budget.items()],
         ),
         Table("Assumptions", ["Status", "Claim"], [[item.status, item.claim] for item in estimate.assumptions]),
     ]
@@ -131,11 +154,18 @@ def simulation_tables(simulation: Simulation) -> list[Table]:
         ["Level", simulation.level],
         *([f"{_ROWS[name]}, counted", count] for name, count in simulation.counted._asdict().items()),
     ]
-    largest = sorted(np.argsort(-np.abs(simulation.reference).round(9), kind="stable")[:_LARGEST_AMPLITUDES])
-    rows = [[int(i), _amplitude(simulation.result[i]), _amplitude(simulation.reference[i])] for i in largest]
-    return [
-        Table(f"Simulation of {headline(simulation.study)}", ["", "Value"], summary),
-        Table(
-            f"The {len(rows)} largest of {len(simulation.reference)} amplitudes", ["Index", "Cirq", "Classical"], rows
-        ),
-    ]
+    return [Table(f"Simulation of {headline(simulation.study)}", ["", "Value"], summary), _comparison(simulation)]
+
+
+def _comparison(simulation: Simulation) -> Table:
+    result, reference = simulation.result, simulation.reference
+    if isinstance(reference, Distribution):
+        near = np.abs(np.subtract.outer(reference.outcomes, result.outcomes)) <= simulation.allowed_error
+        rows: list[Any] = np.column_stack([*reference, near @ result.probabilities]).tolist()
+        return Table("The samples", ["True value", "Its weight", "Cirq's chance within the error of it"], rows)
+    if np.ndim(reference) == 0:
+        return Table("The answer", ["Median in Cirq", "Classical"], [[_amplitude(result), _amplitude(reference)]])
+    result, reference = result.ravel(), reference.ravel()
+    largest = sorted(np.argsort(-np.abs(reference).round(9), kind="stable")[:_LARGEST_AMPLITUDES])
+    rows = [[int(i), _amplitude(result[i]), _amplitude(reference[i])] for i in largest]
+    return Table(f"The {len(rows)} largest of {len(reference)} entries", ["Index", "Cirq", "Classical"], rows)

@@ -15,6 +15,7 @@ from functools import lru_cache
 
 import cirq
 import numpy as np
+from numpy.typing import NDArray
 from qualtran import Bloq
 from qualtran.bloqs.bookkeeping import Allocate, Free
 from qualtran.bloqs.mcmt import And
@@ -29,8 +30,9 @@ from qka_bloqs.simulation.state import Array, State
 
 MATRIX_QUBITS = 6
 BLOCK_QUBITS = 9
+_RESTRICTED_QUBITS = 3
 _SELECTED_BLOCK_QUBITS = 4
-_BATCH_AMPLITUDES = 2**13
+_BATCH_AMPLITUDES = 2**14
 _LONG = 100
 
 
@@ -70,23 +72,55 @@ def _run(state: State, bloq: Bloq, qubits: list[int], leaving: int, doomed: Coll
         apply_reversible(state, bloq, qubits)
     elif is_elementary(bloq):
         state.apply(elementary_operation(bloq), qubits)
-    elif len(qubits) <= MATRIX_QUBITS:
+    elif (
+        len(qubits) - controls <= MATRIX_QUBITS
+    ):  # all forms of a bloq must be replaced alike, or their junk would differ
         state.apply(DenseGate(_matrix(bloq)), qubits)
     elif isinstance(base, Encoding) and base.ancilla_bitsize and _is_small(base):
         state_start, ancilla = controls + base.select_bitsize, controls + base.system_bitsize
         gate = _dilation(bloq.adjoint() if inverted else bloq, inverted)
-        if not controls or state.known.get(qubits[0]) != 0:
-            acted = [*qubits[:state_start], qubits[ancilla], *qubits[state_start:ancilla]]
-            if controls and qubits[0] in state.known:
-                state.apply(gate, acted[1:])
-            else:
-                state.apply(cirq.ControlledGate(gate) if controls else gate, acted)
-    elif isinstance(base, Preparation) and not controls:
-        positions, column = _first_column(base)
-        state.apply(CompletionGate(column, inverted), [qubits[position] for position in positions])
+        _apply_controlled(
+            state,
+            gate,
+            qubits[:controls],
+            [*qubits[controls:state_start], qubits[ancilla], *qubits[state_start:ancilla]],
+        )
+    elif isinstance(base, Preparation):
+        positions, column = _first_column(bloq.adjoint() if inverted else bloq)
+        _apply_controlled(
+            state, CompletionGate(column, inverted), qubits[:controls], [qubits[controls + i] for i in positions]
+        )
+    elif (matrix := _restricted(bloq, tuple(state.known.get(qubit) for qubit in qubits))) is not None:
+        state.apply(DenseGate(matrix), [qubit for qubit in qubits if qubit not in state.known])
     else:
         return _inline(state, bloq, qubits, doomed)
     return qubits
+
+
+@lru_cache(maxsize=2048)
+def _restricted(bloq: Bloq, fixed: tuple[int | None, ...]) -> Array | None:
+    """The matrix of a run of gates on its few live qubits, if it leaves the others as they are."""
+    count = fixed.count(None)
+    if not 0 < count <= _RESTRICTED_QUBITS or not all(
+        is_elementary(operation.bloq) for operation in netlist(bloq).operations
+    ):
+        return None
+    state = State()
+    qubits = [state.allocate(1, value or 0)[0] for value in fixed]
+    state.load(
+        [qubit for qubit, value in zip(qubits, fixed, strict=True) if value is None], np.eye(2**count, dtype=complex)
+    )
+    outputs = _inline(state, bloq, qubits)
+    if tuple(state.known.get(qubit) for qubit in outputs) != fixed:
+        return None
+    return state.columns([qubit for qubit in outputs if qubit not in state.known])
+
+
+def _apply_controlled(state: State, gate: cirq.Gate, controls: list[int], qubits: list[int]) -> None:
+    if controls and controls[0] not in state.known:
+        state.apply(cirq.ControlledGate(gate), controls + qubits)
+    elif not controls or state.known[controls[0]]:
+        state.apply(gate, qubits)
 
 
 def _is_small(encoding: Encoding) -> bool:
@@ -126,7 +160,7 @@ def _probe(size: int) -> Array:
 @lru_cache(maxsize=16)
 def _dilation(bloq: Bloq, inverted: bool) -> DenseGate:
     if isinstance(bloq, Variant) and not inverted:
-        probe = _probe(2 ** bloq.signature.get_left("system").total_bits())
+        probe = _probe(2 ** base_of(bloq).system_bitsize)
         if not np.allclose(_columns(bloq, [0], probe), probe, atol=1e-7):
             raise AssertionError(f"{bloq} acts although its control is 0")
     return DenseGate(dilation(dagger(blocks(bloq)) if inverted else blocks(bloq)))
@@ -156,9 +190,14 @@ def block(bloq: Bloq) -> Array:
 
 @lru_cache(maxsize=16)
 def _first_column(bloq: Bloq) -> tuple[list[int], Array]:
-    """The positions of the qubits that leave |0⟩, and their state."""
+    """The positions, after any control, of the qubits that leave |0⟩, and their state when the control is 1."""
     state = State()
-    outputs = _inline(state, bloq, state.allocate(bloq.signature.n_qubits()))
+    controls = state.allocate(int(isinstance(bloq, Variant)), 1)
+    outputs = _inline(state, bloq, controls + state.allocate(bloq.signature.n_qubits() - len(controls)))
+    for control in outputs[: len(controls)]:
+        state.flip(control)
+        state.release(control)
+    outputs = outputs[len(controls) :]
     for qubit in outputs[1:]:
         if state.is_zero(qubit):
             state.project(qubit)
@@ -172,3 +211,14 @@ def flagged_state(bloq: Bloq) -> Array:
     width, total = bloq.signature.get_left("system").total_bits(), bloq.signature.n_qubits()
     outputs = _inline(state, bloq, state.allocate(total), range(width, total))
     return state.columns(outputs[:width])[:, 0]
+
+
+def measured(bloq: Bloq, name: str) -> NDArray[np.float64]:
+    """The distribution of the bloq's first register, `name`, from |0⟩. A bloq without it has one outcome."""
+    if not bloq.signature.n_qubits():
+        return np.ones(1)
+    state = State()
+    outputs = _inline(state, bloq, state.allocate(bloq.signature.n_qubits()))
+    register = outputs[: bloq.signature.get_left(name).total_bits()]
+    others = [qubit for qubit in state.live if qubit not in register]
+    return (np.abs(state.columns(register + others).reshape(2 ** len(register), -1)) ** 2).sum(axis=1)

@@ -75,6 +75,12 @@ class State:
         for qubit in after:
             self.known.pop(qubit, None)
 
+    def flip(self, qubit: int) -> None:
+        if qubit in self.known:
+            self.known[qubit] ^= 1
+        else:
+            self.apply(cirq.X, [qubit])
+
     def is_zero(self, qubit: int) -> bool:
         if qubit in self.known:
             return not self.known[qubit]

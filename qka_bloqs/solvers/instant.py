@@ -43,7 +43,6 @@ class Unevolved(Preparation):
 @attrs.frozen
 class _Instant:
     outputs: int
-    clock_bits: int = 0
 
     def bloq(self, system: KoopmanSystem) -> Preparation:
         return Unevolved(Query("initial", system.initial), self.outputs)
@@ -57,4 +56,4 @@ class InstantSolver:
         return sympy.Integer(0)
 
     def plan(self, system: KoopmanSystem, request: Request, chain: Chain) -> Plan:
-        return Plan(_Instant((request.steps or 0) + 1), sympy.Integer(1), {})
+        return Plan(_Instant((request.steps or 0) + 1), sympy.Integer(1), {}, request.initial_norm)

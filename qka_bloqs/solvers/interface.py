@@ -10,15 +10,17 @@ import sympy
 
 from qka_bloqs.circuits.circuit import Preparation
 from qka_bloqs.symbolic.chain import Chain
-from qka_bloqs.symbolic.exact import Real, Size
+from qka_bloqs.symbolic.exact import Real
 from qka_bloqs.system import KoopmanSystem
 
 
-@attrs.frozen
+@attrs.frozen(kw_only=True)
 class Request:
     """Evolve to `time`, within the angle `error`. With `steps`, give the history at s·time/steps.
 
-    The other fields are the chain's names for the system's figures: see `KoopmanSystem` and `NormBounds`.
+    With no time, evolve until the drive has settled; `gap` is then the chain's name for a bound on
+    the rate of decay. The other fields are its names for the system's figures: see `KoopmanSystem`
+    and `NormBounds`.
     """
 
     time: Real
@@ -27,18 +29,15 @@ class Request:
     alpha: Real
     initial_norm: Real
     drive_norm: Real
-    peak_norm: Real
-    mean_norm: Real
-    output_norm: Real
-    output_high: Real
+    peak_norm: Real = None
+    mean_norm: Real = None
+    output_norm: Real = None
+    output_high: Real = None
+    gap: Real = None
 
 
 class Evolution(Protocol):
     """A solver's settings: integers and angles, with no error target left in them."""
-
-    @property
-    def clock_bits(self) -> Size:
-        """The qubits beside the output that stay in superposition, which set the cost of simulating it."""
 
     def bloq(self, system: KoopmanSystem) -> Preparation:
         """Prepares the state, or the history on registers (s, state), where its ancillas are 0."""
@@ -52,12 +51,14 @@ class Plan:
         evolution: The settings.
         amplitude: A lower bound on the amplitude with which their bloq succeeds.
         budget: The errors by source. They add up to at most the error asked for.
+        scale: The bloq's amplitudes are g over this, up to a factor from 1 to 2 for the Taylor solver.
         amplitude_high: An upper bound on the amplitude.
     """
 
     evolution: Evolution
     amplitude: Real
     budget: Mapping[str, Real]
+    scale: Real
     amplitude_high: Real = 1
 
 

@@ -18,7 +18,7 @@ from qka_bloqs.study.sweep import Sweep
 MAX_CURVES = 8
 _CURVE_POINTS = 48
 _MARKS = 6
-_CONTINUOUS = ("time", "error", "task.time", "task.error")
+_CONTINUOUS = ("time", "error", "task.time", "task.error", "task.failure")
 
 
 class Point(NamedTuple):
@@ -49,9 +49,12 @@ def _between(key: str, values: Sequence[float]) -> list[Any]:
 
 
 def _counted(x: float, estimate: Estimate) -> Point:
-    gates = counted(estimate.bloq)
-    run = gates.t + 4 * gates.toffoli + math.ceil(gates.rotations * estimate.parameters["t_per_rotation"])
-    return Point(x, math.ceil(run * estimate.repetitions), gates.qubits)
+    stages = [counted(stage.bloq) for stage in estimate.stages]
+    run = sum(
+        gates.t + 4 * gates.toffoli + math.ceil(gates.rotations * estimate.parameters["t_per_rotation"])
+        for gates in stages
+    )
+    return Point(x, math.ceil(run * estimate.repetitions), max(gates.qubits for gates in stages))
 
 
 def check_plottable(vary: Mapping[str, Sequence[Any]]) -> None:
@@ -83,7 +86,11 @@ def curves(sweep: Sweep) -> list[Curve]:
             except QKAError:  # as where the norm passes through zero
                 continue
             line[x] = Point(x, values["total_t_count"], values["qubits"])
-        small = [x for x in sorted(estimates) if longest_decomposition(estimates[x].bloq) <= MAX_UNROLLED_CALLS]
+        small = [
+            x
+            for x in sorted(estimates)
+            if all(longest_decomposition(stage.bloq) <= MAX_UNROLLED_CALLS for stage in estimates[x].stages)
+        ]
         marks = [
             _counted(x, estimates[x]) for x in progress.track(_spread(small, _MARKS), "Counting decomposed circuits")
         ]

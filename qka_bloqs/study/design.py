@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
-from typing import Any, NamedTuple
 
 import attrs
 import sympy
 
-from qka_bloqs.algorithms.dynamic import plan_dynamic
+from qka_bloqs.algorithms import ALGORITHMS
+from qka_bloqs.algorithms.interface import KNOWN, Blueprint, Construction, Context
 from qka_bloqs.algorithms.tasks import Task
-from qka_bloqs.circuits.queries import BlackBox
 from qka_bloqs.costs.synthesis import SYNTHESES
 from qka_bloqs.costs.totals import define_totals
 from qka_bloqs.errors import QKAError, invalid
-from qka_bloqs.models import Model
-from qka_bloqs.solvers import SOLVERS
+from qka_bloqs.models import Model, Oracle
 from qka_bloqs.study.method import Method
 from qka_bloqs.symbolic.chain import Chain
 from qka_bloqs.symbolic.exact import Real, is_symbolic
@@ -24,25 +21,17 @@ from qka_bloqs.system import Assumption
 
 _SYNTHESIS_SHARES = (0.1, 0.01, 0.02, 0.05, 0.15, 0.2, 0.3, 0.45)
 #: Where constructions are compared if the study has a symbol in place of a value.
-NOMINAL = {"log_size": 30, "time": 10, "error": 0.01}
+NOMINAL = {"log_size": 30, "time": 10, "error": 0.01, "failure": 0.05}
 # A black box of unknown cost is taken to outweigh the gates around it.
 _UNKNOWN_QUERY_COST = 10**9
-
-
-class Construction(NamedTuple):
-    encoding: str
-    solver: str
-    amplification: str
 
 
 @attrs.frozen
 class Design:
     construction: Construction
     chain: Chain
-    bloq: Any
-    budget: Mapping[str, Real]
+    blueprint: Blueprint
     settings: tuple[str, ...]
-    assumptions: tuple[Assumption, ...]
 
     @property
     def nominal(self) -> dict[str, Real]:
@@ -54,56 +43,54 @@ class Design:
         }
 
 
-def constructions(model: Model, method: Method) -> list[Construction]:
+def constructions(model: Model, task: Task, method: Method) -> list[Construction]:
     """All that the method allows, the published one first."""
     if method.encoding and method.encoding not in model.encodings:
         mend = f"choose from {', '.join(model.encodings)}" if model.encodings != ("given",) else "leave the key out"
         raise invalid(method.encoding, f"is not available for this {model.kind} model; {mend}", "method.encoding")
-    paper = method.route == "paper"
-    encodings = [method.encoding] if method.encoding else model.encodings[: 1 if paper else None]
-    solvers = [method.solver] if method.solver else ["taylor"] if paper else list(SOLVERS)
+    available = ALGORITHMS[task.kind].solvers
+    if method.solver and method.solver not in available:
+        names = ", ".join(name for name in available if name != KNOWN)
+        raise invalid(method.solver, f"does not do the task '{task.kind}'; choose from {names}", "method.solver")
+    first = 1 if method.route == "paper" else None
+    encodings = [method.encoding] if method.encoding else model.encodings[:first]
+    solvers = [method.solver] if method.solver else [name for name in available if name != KNOWN][:first]
     found = []
     for encoding, solver in itertools.product(encodings, solvers):
-        available = SOLVERS[solver].amplifications
-        kinds = [method.amplification] if method.amplification else available[: 1 if paper else None]
-        found += [Construction(encoding, solver, kind) for kind in kinds if kind in available]
+        kinds = [method.amplification] if method.amplification else available[solver][:first]
+        found += [Construction(encoding, solver, kind) for kind in kinds if kind in available[solver]]
     if not found:
+        names = ", ".join(dict.fromkeys(kind for solver in solvers for kind in available[solver]))
         raise invalid(
-            method.amplification, "needs a solver whose amplitude is known; use solver = 'lchs'", "method.amplification"
+            method.amplification, f"does not suit this task and solver; choose from {names}", "method.amplification"
         )
-    return found
+    return found + ([Construction(encodings[0], KNOWN, "none")] if KNOWN in available and not method.solver else [])
 
 
 def build(model: Model, task: Task, method: Method, construction: Construction) -> Design:
-    chain = Chain()
-    system = model.system(chain, encoding=construction.encoding)
-    error = chain.variable("error", "epsilon", task.error, "error")
-    share = chain.tunable(
-        "synthesis_share", "f_R", _SYNTHESIS_SHARES, "share of the error for the synthesis of rotations"
-    )
-    run = plan_dynamic(
-        system, task, SOLVERS[construction.solver], construction.amplification, (1 - share) * error, chain
-    )
-    settings = (*(quantity.name for quantity in chain), "success_probability", "rotation_accuracy", "t_per_rotation")
-    synthesis = SYNTHESES[method.rotations]
-    define_totals(run.bloq, run.probability, synthesis, share * error, chain)
-    assumptions = (*system.assumptions, synthesis.assumption)
-    chain.objective = chain["total_t_count"].symbol
-    if isinstance(system.generator, BlackBox) and not system.generator.has_cost:
+    chain, synthesis = Chain(), SYNTHESES[method.rotations]
+    meaning = "share of the budget for the synthesis of rotations"
+    share = 0 if construction.solver == KNOWN else chain.tunable("synthesis_share", "f_R", _SYNTHESIS_SHARES, meaning)
+    blueprint = ALGORITHMS[task.kind].plan(model, task, Context(chain, construction, synthesis, share))
+    settings = (*(quantity.name for quantity in chain), "rotation_accuracy", "t_per_rotation")
+    define_totals(blueprint.stages, blueprint.repetitions, synthesis, blueprint.allowance, chain)
+    chain.objective = chain["total_t_count"].symbol * blueprint.weight
+    more: tuple[Assumption, ...] = () if construction.solver == KNOWN else (synthesis.assumption,)
+    if isinstance(model, Oracle) and not model.query_cost and more:
         chain.objective += sympy.Integer(_UNKNOWN_QUERY_COST) * chain["generator_queries"].symbol
-        assumptions += (Assumption("a query outweighs all other gates, so settings minimise queries first", "assumed"),)
-    return Design(
-        construction, chain, run.bloq, {**run.budget, "rotation_synthesis": share * error}, settings, assumptions
-    )
+        more += (Assumption("a query outweighs all other gates, so settings minimise queries first", "assumed"),)
+    return Design(construction, chain, attrs.evolve(blueprint, assumptions=blueprint.assumptions + more), settings)
 
 
 def designs(model: Model, task: Task, method: Method) -> list[Design]:
     """Every valid construction, cheapest first. If none is valid, the reason for the first is raised."""
     found, errors = [], []
-    for construction in constructions(model, method):
+    for construction in constructions(model, task, method):
         try:
             design = build(model, task, method, construction)
-            found.append((design.chain.cost(design.nominal), design))
+            # An answer that is known at one point says nothing of a symbol's other values.
+            if not (design.nominal and "answer_bound" in design.chain):
+                found.append((design.chain.cost(design.nominal), design))
         except QKAError as error:
             errors.append(error)
     if not found:

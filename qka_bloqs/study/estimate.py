@@ -8,17 +8,16 @@ from typing import Any
 
 import attrs
 
-from qka_bloqs.algorithms.dynamic import norm_bounds
-from qka_bloqs.algorithms.tasks import Task
 from qka_bloqs.circuits.queries import ROLES
 from qka_bloqs.costs import counts
 from qka_bloqs.costs.breakdown import breakdown
-from qka_bloqs.costs.counts import Counts
+from qka_bloqs.costs.counts import Counts, Gates
+from qka_bloqs.costs.totals import stage_name
 from qka_bloqs.inputs.records import as_plain
 from qka_bloqs.study.design import Design
 from qka_bloqs.study.display import Displayed
-from qka_bloqs.symbolic.chain import bind, value_of
-from qka_bloqs.symbolic.exact import Real, Size, as_python, is_symbolic
+from qka_bloqs.symbolic.chain import Values, bind, value_of
+from qka_bloqs.symbolic.exact import Real, Size, as_python
 from qka_bloqs.system import Assumption
 
 SCHEMA = 1
@@ -27,7 +26,7 @@ _GATES = ("toffoli", "t", "rotations", "cliffords")
 
 @attrs.frozen
 class Share:
-    """One subroutine's own gates in one run, and its fraction of the T count."""
+    """One subroutine's own gates in one run of every stage, and its fraction of their T count."""
 
     name: str
     toffoli: Size
@@ -48,6 +47,16 @@ class Alternative:
     generator_queries: int
 
 
+@attrs.frozen
+class Stage:
+    """One of the circuits that a task runs."""
+
+    name: str
+    bloq: Any
+    circuit: Counts
+    repetitions: Real
+
+
 @attrs.frozen(kw_only=True, repr=False)
 class Estimate(Displayed):
     """What a study costs. A count is an exact integer, or an expression in the study's symbols.
@@ -55,8 +64,9 @@ class Estimate(Displayed):
     Attributes:
         study: The study as understood, with defaults filled in.
         bloq: The Qualtran bloq whose counts are `circuit`.
-        circuit: One run.
+        circuit: One run; of the dearest stage, if there are several.
         repetitions: A bound on the expected runs until the task is done.
+        stages: Every circuit that the task runs.
         total: The whole task, rounded up.
         queries: The whole task's calls of `generator`, `initial` and `drive`.
         breakdown: The subroutines, dearest first.
@@ -64,6 +74,7 @@ class Estimate(Displayed):
         alternatives: Every construction that was compared, with the chosen one first.
         parameters: Its settings.
         error_budget: The error by source.
+        failure_budget: The chance of failure by source, for a task that has one.
         assumptions: What the figures rest on.
     """
 
@@ -71,6 +82,7 @@ class Estimate(Displayed):
     bloq: Any
     circuit: Counts
     repetitions: Real
+    stages: tuple[Stage, ...]
     total: Counts
     queries: Mapping[str, Size]
     breakdown: tuple[Share, ...]
@@ -78,12 +90,16 @@ class Estimate(Displayed):
     alternatives: tuple[Alternative, ...]
     parameters: Mapping[str, Real]
     error_budget: Mapping[str, Real]
+    failure_budget: Mapping[str, Real]
     assumptions: tuple[Assumption, ...]
 
     def to_dict(self) -> dict[str, Any]:
         """As `qka estimate --format json` prints it."""
         fields = attrs.asdict(self, recurse=False)
         del fields["bloq"]
+        fields["stages"] = [
+            {"name": stage.name, "circuit": stage.circuit, "repetitions": stage.repetitions} for stage in self.stages
+        ]
         return {"schema": SCHEMA} | as_plain(fields)
 
 
@@ -99,43 +115,60 @@ def _alternative(design: Design) -> Alternative:
     return Alternative(*design.construction, *figures)
 
 
-def estimate_design(designs: Sequence[Design], task: Task, study: Mapping[str, Any]) -> Estimate:
+def _shares(design: Design, values: Values) -> tuple[Share, ...]:
+    parts: dict[str, Gates] = {}
+    for bloq in design.blueprint.stages.values():
+        for name, gates in breakdown(bloq).items():
+            parts[name] = parts.get(name, Gates()).plus(gates)
+    each = as_python(values[design.chain["t_per_rotation"].symbol])
+    counted = {name: [as_python(value_of(count, values)) for count in gates[:3]] for name, gates in parts.items()}
+    costs = {
+        name: 4 * toffoli + t + each * rotations
+        for name, (toffoli, t, rotations) in counted.items()
+        if (toffoli, t, rotations) != (0, 0, 0)
+    }
+    shares = [Share(name, *counted[name], cost / sum(costs.values())) for name, cost in costs.items()]  # type: ignore[call-arg]
+    return tuple(shares if design.nominal else sorted(shares, key=lambda share: -share.fraction))
+
+
+def estimate_design(designs: Sequence[Design], study: Mapping[str, Any]) -> Estimate:
     """Of the first design."""
     design = designs[0]
-    values = design.chain.values()
+    chain, blueprint, values = design.chain, design.blueprint, design.chain.values()
 
-    def value(name: str) -> Any:
-        return as_python(values[design.chain[name].symbol])
+    def value(name: str, at: Values = values) -> Any:
+        return as_python(at[chain[name].symbol])
 
-    bloq = bind(design.bloq, values)
-    circuit = Counts(**{name: value(name) for name in (*_GATES, "qubits", "t_count")})
-    assumptions = design.assumptions
-    symbolic = any(map(is_symbolic, values.values()))
-    if not symbolic:
-        _check_against_call_graph(bloq, circuit)
-    if not any(map(is_symbolic, (task.time, *bloq.system.trajectory.sizes))):
-        assumptions = (norm_bounds(bloq.system, task).source, *assumptions)
+    stages = []
+    for name, bloq in blueprint.stages.items():
+        circuit = Counts(
+            **{count: value(stage_name(count, name, blueprint.stages)) for count in (*_GATES, "qubits", "t_count")}
+        )
+        stages.append(Stage(name, bind(bloq, values), circuit, value("repetitions")))
+        if not design.nominal:
+            _check_against_call_graph(stages[-1].bloq, circuit)
+    dearest = max(
+        stages,
+        key=lambda stage: value(stage_name("t_count", stage.name, blueprint.stages), chain.values(design.nominal)),
+    )
+    assumptions = (*blueprint.computed(values), *blueprint.assumptions)
     if design.nominal and len(designs) > 1:
         point = ", ".join(f"{name} {value}" for name, value in design.nominal.items())
         assumptions += (Assumption(f"the constructions were compared at {point}", "computed"),)
-    shares = []
-    for name, gates in breakdown(design.bloq).items():
-        toffoli, t, rotations = (as_python(value_of(count, values)) for count in gates[:3])
-        if (toffoli, t, rotations) != (0, 0, 0):
-            cost = t + 4 * toffoli + rotations * value("t_per_rotation")
-            shares.append(Share(name, toffoli, t, rotations, cost / circuit.t_count))
     return Estimate(
         study=study,
-        bloq=bloq,
-        circuit=circuit,
-        repetitions=value("repetitions"),
-        total=Counts(qubits=circuit.qubits, **{name: value(f"total_{name}") for name in (*_GATES, "t_count")}),
+        bloq=dearest.bloq,
+        circuit=dearest.circuit,
+        repetitions=dearest.repetitions,
+        stages=tuple(stages),
+        total=Counts(qubits=value("qubits"), **{name: value(f"total_{name}") for name in (*_GATES, "t_count")}),
         queries={role: value(f"{role}_queries") for role in ROLES},
-        breakdown=tuple(shares if symbolic else sorted(shares, key=lambda share: -share.fraction)),
+        breakdown=_shares(design, values),
         choices=design.construction._asdict(),
         alternatives=tuple(map(_alternative, designs)),
         parameters={name: value(name) for name in design.settings},
-        error_budget={name: _below(value_of(line, values)) for name, line in design.budget.items()},
+        error_budget={name: _below(value_of(line, values)) for name, line in blueprint.error_budget.items()},
+        failure_budget={name: _below(value_of(line, values)) for name, line in blueprint.failure_budget.items()},
         assumptions=assumptions,
     )
 

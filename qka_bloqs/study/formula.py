@@ -49,7 +49,11 @@ class Formula(Displayed):
     def leading_order(self) -> dict[str, sympy.Expr]:
         """The order of the main counts as sizes and time grow and the error shrinks, at fixed norm bounds."""
         chain = self._design.chain
-        growth = Growth(chain, [chain["error"].symbol], chain.values(self._design.nominal))
+        growth = Growth(
+            chain,
+            [chain[name].symbol for name in ("error", "failure") if name in chain],
+            chain.values(self._design.nominal),
+        )
         return {name: growth.order(chain[name].symbol) for name in _HEADLINES}
 
     def to_dict(self) -> dict[str, Any]:

@@ -14,14 +14,14 @@ class Method:
 
     Args:
         route: `paper` builds the algorithm as published, and `cheapest` the one with the lowest T count.
-        solver: `taylor` or `lchs`.
+        solver: `taylor` or `lchs`; `linear-system` or `lchs` for the steady state; `exponential` or `walk` for rates.
         encoding: `sparse` or `structured`.
         amplification: `none` post-selects and repeats; `fixed-point` and `grover` amplify where that is cheaper.
         rotations: The cost of a rotation: `mixed-fallback` or `ross-selinger`.
     """
 
     route: str = key(one_of("cheapest", "paper"), "cheapest")
-    solver: str | None = key(one_of("taylor", "lchs"), None)
+    solver: str | None = key(one_of("taylor", "lchs", "linear-system", "exponential", "walk"), None)
     encoding: str | None = key(one_of("sparse", "structured"), None)
     amplification: str | None = key(one_of("none", "fixed-point", "grover"), None)
     rotations: str = key(one_of(*SYNTHESES), "mixed-fallback")

@@ -116,7 +116,8 @@ def structure(given: Mapping[str, Any], changes: Mapping[str, Any], folder: Path
     if model and sizes:
         model = attempt("size", lambda: model.resized(sizes[-1]))
     if "task" in tables:
-        task = attempt("task", lambda: _of_kind(TASKS, tables["task"], inherited))
+        with paths_relative_to(folder):
+            task = attempt("task", lambda: _of_kind(TASKS, tables["task"], inherited))
     method = attempt("method", lambda: record(Method, tables.get("method", {})))
     if problems:
         raise InputError(problems)

@@ -1,128 +1,188 @@
-"""The circuit that an estimate costs, run in Cirq beside the classical answer."""
+"""The circuits that an estimate costs, run in Cirq beside the classical answer."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from qka_bloqs.algorithms.tasks import Task
-from qka_bloqs.circuits.queries import BlackBox
-from qka_bloqs.costs import counts
+from qka_bloqs import progress
+from qka_bloqs.algorithms.answers import Distribution, classical_answer
+from qka_bloqs.algorithms.interface import Decoder
+from qka_bloqs.algorithms.tasks import DecayRates, Heat, Observable, SteadyEncoding, Task
 from qka_bloqs.costs.decomposed import Counted, counted
 from qka_bloqs.errors import QKAError, TooLargeError
 from qka_bloqs.models import Model
 from qka_bloqs.simulation.flat import run_gates
-from qka_bloqs.simulation.layered import flagged_state
+from qka_bloqs.simulation.layered import block, flagged_state, measured
+from qka_bloqs.simulation.limits import check_simulable
 from qka_bloqs.study.display import Displayed
 from qka_bloqs.study.estimate import SCHEMA, Estimate
 from qka_bloqs.symbolic.exact import is_symbolic
 
-MAX_SYSTEM_QUBITS = 8
-#: Calls of the generator in one solve, times the amplitudes that each acts on.
-MAX_WORK = 2**29
 MIN_ERROR = 1e-9
 _MAX_GATE_WORK = 2**27
-
-Vector = NDArray[np.complex128]
+_DRAWS = 10**6
 
 
 @attrs.frozen(kw_only=True, repr=False, eq=False)
 class Simulation(Displayed):
-    """Cirq's state beside the classical one, both normalised, row-major and without padding.
+    """What Cirq found, beside the classical answer.
 
     Attributes:
         study: The study as understood.
-        result: The state after post-selection, with its global phase matched to `reference`.
-        reference: The classical answer.
-        error: The Euclidean distance between the two, counting any weight on the padding.
+        result: A normalised state, row-major, unpadded and with its phase matched to `reference`; a matrix; the
+            median of a measured number; or the `outcomes` and `probabilities` of a sampling task.
+        reference: The classical answer, in the same form.
+        error: The distance between the two. For a sampling task, the distance from the nearest true value
+            that all samples but a fraction `failure` stay within.
         allowed_error: The task's error.
-        success_probability: The chance that post-selection succeeds.
+        success_probability: The chance that post-selection succeeds, or that a measured number is within the error.
+        passed: Whether the task's guarantee holds.
         level: `gates` if every gate was applied in turn, or `layered`.
-        counted: The gates and qubits found by decomposing the circuit.
+        counted: The gates and qubits found by decomposing the estimate's `bloq`.
     """
 
     study: Mapping[str, Any]
-    result: Vector
-    reference: Vector
+    result: Any
+    reference: Any
     error: float
     allowed_error: float
     success_probability: float
+    passed: bool
     level: str
     counted: Counted
 
-    @property
-    def passed(self) -> bool:
-        return self.error <= self.allowed_error
-
     def to_dict(self) -> dict[str, Any]:
         """As `qka simulate --format json` prints it."""
-        states = {
-            name: {"state": {"re": v.real.tolist(), "im": v.imag.tolist()}}
-            for name, v in (("result", self.result), ("reference", self.reference))
-        }
         rest = {
             name: getattr(self, name) for name in ("error", "allowed_error", "passed", "success_probability", "level")
         }
-        return {"schema": SCHEMA, "study": self.study, **states, **rest, "counted": self.counted._asdict()}
+        answers = {"result": _shaped(self.result), "reference": _shaped(self.reference)}
+        return {"schema": SCHEMA, "study": self.study, **answers, **rest, "counted": self.counted._asdict()}
 
 
-def _check_feasible(estimate: Estimate, task: Task) -> None:
+def _shaped(answer: Any) -> dict[str, Any]:
+    if isinstance(answer, Distribution):
+        return {name: values.tolist() for name, values in answer._asdict().items()}
+    if isinstance(answer, float):
+        return {"value": answer}
+    parts = {
+        "re": np.real(answer).tolist() if np.ndim(answer) else answer.real,
+        "im": np.imag(answer).tolist() if np.ndim(answer) else answer.imag,
+    }
+    return {("value", "state", "matrix")[np.ndim(answer)]: parts}
+
+
+class _Outcome(NamedTuple):
+    result: Any
+    reference: Any
+    error: float
+    probability: float
+    likely_enough: bool = True
+    level: str = "layered"
+
+
+def _state(estimate: Estimate, states: NDArray[Any], positions: NDArray[Any]) -> _Outcome:
     bloq = estimate.bloq
+    reference = (states / np.abs(states).max()).ravel().astype(complex)
+    reference /= np.linalg.norm(reference)
+    by_gates = estimate.circuit.gates << estimate.circuit.qubits <= _MAX_GATE_WORK
+    output = run_gates(bloq).reshape(2**bloq.system_bitsize, -1)[:, 0] if by_gates else flagged_state(bloq)
+    probability = float(np.vdot(output, output).real)
+    output = output / np.sqrt(probability)
+    state_bits = bloq.system_bitsize - (len(states) - 1).bit_length()
+    where = np.add.outer(np.arange(len(states)) << state_bits, positions).ravel()
+    output *= np.exp(-1j * np.angle(np.vdot(reference, output[where])))
+    difference = output.copy()  # weight on the padding counts as error
+    difference[where] -= reference
+    return _Outcome(
+        output[where],
+        reference,
+        float(np.linalg.norm(difference)),
+        probability,
+        level="gates" if by_gates else "layered",
+    )
+
+
+def _matrix(bloq: Any, reference: NDArray[Any], positions: NDArray[Any]) -> _Outcome:
+    found, rows = block(bloq) * bloq.alpha, np.ix_(positions, positions)
+    difference = found.copy()
+    difference[rows] -= reference
+    return _Outcome(found[rows], reference.astype(complex), float(np.linalg.norm(difference, 2)), 1.0)
+
+
+def _decoded(estimate: Estimate, decoder: Decoder) -> Distribution:
+    """Exact for one stage. Several stages' exact distributions are combined by seeded draws."""
+    chances = [measured(stage.bloq, "phase") for stage in progress.track(estimate.stages, "Simulating the stages")]
+    if len(chances) == 1:
+        outcomes, weights = [np.arange(len(chances[0]))], chances[0]
+    else:
+        rng = np.random.default_rng(0)
+        outcomes = [rng.choice(len(each), _DRAWS, p=each / each.sum()) for each in chances]
+        weights = np.full(_DRAWS, 1 / _DRAWS)
+    values = decoder.decode([2 * np.pi * outcome / len(each) for outcome, each in zip(outcomes, chances, strict=True)])
+    distinct, where = np.unique(values.round(12), return_inverse=True)
+    return Distribution(distinct, np.bincount(where, weights).astype(float))
+
+
+def _quantile(values: NDArray[Any], weights: NDArray[Any], fraction: float) -> float:
+    order = np.argsort(values)
+    return float(values[order][min(len(values) - 1, int(np.searchsorted(np.cumsum(weights[order]), fraction)))])
+
+
+def _number(found: Distribution, reference: Any, task: Heat | Observable) -> _Outcome:
+    values, weights = found
+    median: Any = _quantile(values.real, weights, 0.5)
+    if np.iscomplexobj(values):
+        median = complex(median, _quantile(values.imag, weights, 0.5))
+    reference = complex(reference) if np.iscomplexobj(values) or np.imag(reference) else float(np.real(reference))
+    within = float(weights[np.abs(values - reference) <= task.error].sum())
+    return _Outcome(median, reference, float(abs(median - reference)), within, within >= 1 - task.failure)
+
+
+def _samples(found: Distribution, reference: Distribution, task: DecayRates) -> _Outcome:
+    distances = np.abs(np.subtract.outer(reference.outcomes, found.outcomes))
+    nearest = distances.min(axis=0)
+    caught = (distances <= task.error) @ found.probabilities
+    error = _quantile(nearest, found.probabilities, 1 - task.failure)
+    within = float(found.probabilities[nearest <= task.error].sum())
+    return _Outcome(
+        found, reference, error, within, bool(np.all(caught >= (1 - task.failure) * reference.probabilities))
+    )
+
+
+def simulate_estimate(estimate: Estimate, decoder: Decoder | None, model: Model, task: Task) -> Simulation:
     if any(map(is_symbolic, estimate.parameters.values())):
         raise QKAError("A study with symbols cannot be simulated; give its size, time and error as numbers.")
-    if isinstance(bloq.system.generator, BlackBox):
-        raise QKAError(
-            "An oracle model is a black box, so it can be costed but not simulated; simulate a lattice or majorana "
-            "model."
-        )
-    if bloq.system.bits > MAX_SYSTEM_QUBITS:
-        raise TooLargeError(
-            f"This system is too large to simulate: its state takes {bloq.system.bits} qubits, and the limit is "
-            f"{MAX_SYSTEM_QUBITS} (8 fermion modes). Use a smaller size, as with --set size=4, or cost it with `qka "
-            "estimate`."
-        )
+    for stage in estimate.stages:
+        check_simulable(stage.bloq)
     if task.error < MIN_ERROR:
         raise TooLargeError(
             f"task.error = {task.error:g} is below what double precision can check; simulate with at least "
             f"{MIN_ERROR:g}."
         )
-    calls = counts.gates(bloq).generator // (2 * bloq.rounds + 1)
-    width = bloq.system_bitsize + bloq.evolution.clock_bits
-    if calls << width > MAX_WORK:
-        raise TooLargeError(
-            f"This circuit is too large to simulate: {calls:,} generator calls on {width} qubits of state and "
-            f"clock, where the limit is calls × 2^qubits ≤ 2^{MAX_WORK.bit_length() - 1}. Shorten task.time = "
-            f"{task.time:g}, or use a smaller size."
-        )
-
-
-def simulate_estimate(estimate: Estimate, model: Model, task: Task) -> Simulation:
-    _check_feasible(estimate, task)
-    bloq = estimate.bloq
-    answer = model.answer(task.time, task.steps or 1)
-    states = answer.states if task.steps else answer.states[1:]
-    reference = (states / np.abs(states).max()).ravel().astype(complex)
-    reference /= np.linalg.norm(reference)
-
-    by_gates = estimate.circuit.gates << estimate.circuit.qubits <= _MAX_GATE_WORK
-    output = run_gates(bloq).reshape(2**bloq.system_bitsize, -1)[:, 0] if by_gates else flagged_state(bloq)
-    probability = float(np.vdot(output, output).real)
-    output = output / np.sqrt(probability)
-    where = np.add.outer(np.arange(len(states)) << bloq.system.bits, answer.positions).ravel()
-    output *= np.exp(-1j * np.angle(np.vdot(reference, output[where])))
-    difference = output.copy()
-    difference[where] -= reference
+    answer = classical_answer(model, task)
+    if isinstance(task, SteadyEncoding):
+        outcome = _matrix(estimate.bloq, *answer)
+    elif decoder is None:
+        outcome = _state(estimate, *answer)
+    elif isinstance(task, DecayRates):
+        outcome = _samples(_decoded(estimate, decoder), answer, task)
+    else:
+        assert isinstance(task, Heat | Observable)
+        outcome = _number(_decoded(estimate, decoder), answer, task)
     return Simulation(
         study=estimate.study,
-        result=output[where],
-        reference=reference,
-        error=float(np.linalg.norm(difference)),
+        result=outcome.result,
+        reference=outcome.reference,
+        error=outcome.error,
         allowed_error=task.error,
-        success_probability=probability,
-        level="gates" if by_gates else "layered",
-        counted=counted(bloq),
+        success_probability=outcome.probability,
+        passed=outcome.error <= task.error and outcome.likely_enough,
+        level=outcome.level,
+        counted=counted(estimate.bloq),
     )

@@ -19,6 +19,7 @@ from qka_bloqs.study.formula import Formula
 from qka_bloqs.study.method import Method
 from qka_bloqs.study.simulate import Simulation, simulate_estimate
 from qka_bloqs.study.sweep import Sweep, sweep
+from qka_bloqs.symbolic.chain import bind
 
 
 @attrs.frozen
@@ -67,7 +68,7 @@ class Study:
         return Study(*reading.structure(tables, changes, Path()))
 
     def estimate(self) -> Estimate:
-        return estimate_design(designs(self.model, self.task, self.method), self.task, self.to_dict())
+        return estimate_design(designs(self.model, self.task, self.method), self.to_dict())
 
     def formula(self) -> Formula:
         return Formula(self.to_dict(), designs(self.model, self.task, self.method)[0])
@@ -78,7 +79,9 @@ class Study:
 
     def simulate(self) -> Simulation:
         """Run the costed circuit in Cirq, with exact rotations."""
-        return simulate_estimate(self.estimate(), self.model, self.task)
+        found = designs(self.model, self.task, self.method)
+        decoder = bind(found[0].blueprint.decoder, found[0].chain.values())
+        return simulate_estimate(estimate_design(found, self.to_dict()), decoder, self.model, self.task)
 
 
 def estimate(model: Model, task: Task, **method: Any) -> Estimate:

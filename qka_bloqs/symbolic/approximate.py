@@ -18,6 +18,7 @@ _OPERATIONS: dict[Any, Any] = {
     sympy.Add: lambda *args: sum(args),
     sympy.Mul: lambda *args: math.prod(args),
     sympy.Pow: pow,
+    sympy.Abs: abs,
     sympy.Max: max,
     sympy.Min: min,
     sympy.ceiling: lambda x: math.ceil(x - 1e-14 * abs(x)) if isinstance(x, float) else x,

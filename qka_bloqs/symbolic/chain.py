@@ -25,9 +25,11 @@ _ASSUMPTIONS: dict[str, dict[str, bool]] = {
     "natural": {"integer": True, "nonnegative": True},
     "real": {"positive": True},
 }
+#: As the order of a quantity: it is a small parameter of its own, such as a gap.
+SHRINKS = "shrinks"
 _INLINE_OPERATIONS = 25
 _REMEMBERED = 64
-_WEIGHTS = (1, 0.03, 0.1, 0.2, 0.5, 2, 5, 10, 30)
+_WEIGHTS = (0.003, 0.01, 0.03, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30)
 
 
 @attrs.frozen
@@ -114,14 +116,14 @@ class Chain:
         """A setting for which any of `options` is valid. The search for the best starts from the first."""
         return self._add(name, letter, "real", options[0], meaning, options=tuple(options), order=1)
 
-    def shares(self, letters: Mapping[str, str]) -> dict[str, Real]:
-        """Tuned fractions that add up to 1, by name. The first has weight 1."""
+    def shares(self, letters: Mapping[str, str], start: float = 1) -> dict[str, Real]:
+        """Tuned fractions that add up to 1, by name. The first has weight 1, and the others start from `start`."""
         first, *others = letters
         weights = {first: sympy.Integer(1)} | {
             name: self.tunable(
                 f"{name}_weight",
                 f"u_{letters[name]}",
-                _WEIGHTS,
+                (start, *_WEIGHTS),
                 f"weight of {name.replace('_', ' ')} in the error budget",
             )
             for name in others

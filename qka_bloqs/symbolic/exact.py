@@ -102,6 +102,7 @@ _OPERATIONS: dict[Any, Any] = {
     sympy.Max: lambda *args: max(args, key=_inexact),
     sympy.Min: lambda *args: min(args, key=_inexact),
     sympy.Pow: _power,
+    sympy.Abs: abs,
     sympy.ceiling: _whole(math.ceil, mp.ceil),
     sympy.floor: _whole(math.floor, mp.floor),
     sympy.LambertW: _transcendental(mp.lambertw),

@@ -12,7 +12,7 @@ from functools import lru_cache
 import mpmath
 import sympy
 
-from qka_bloqs.symbolic.chain import Chain, Values
+from qka_bloqs.symbolic.chain import SHRINKS, Chain, Values
 from qka_bloqs.symbolic.exact import evaluate
 
 ONE = sympy.Integer(1)
@@ -31,8 +31,11 @@ class Growth:
     def __init__(self, chain: Chain, shrinking: Iterable[sympy.Symbol], values: Values) -> None:
         self._values = values
         self._links = {quantity.symbol: quantity for quantity in chain}
-        small = set(shrinking)
-        self._signs = tuple((link.symbol, -1 if link.symbol in small else 1) for link in chain if link.variable)
+        self._own = {link.symbol for link in chain if link.order is SHRINKS}
+        small = {*shrinking, *self._own}
+        self._signs = tuple(
+            (link.symbol, -1 if link.symbol in small else 1) for link in chain if link.variable or link.symbol in small
+        )
         self._orders: dict[sympy.Expr, sympy.Expr] = {}
 
     def order(self, expr: sympy.Expr) -> sympy.Expr:
@@ -49,7 +52,7 @@ class Growth:
             return sympy.Integer(0) if expr == 0 else ONE
         if expr.is_Symbol:
             link = self._links.get(expr)
-            if link is None or link.variable:
+            if link is None or link.variable or expr in self._own:
                 return expr if link else ONE
             return self._of(link.expr if link.order is None else sympy.sympify(link.order, strict=True))
         if expr.is_Add or expr.func is sympy.Max:
@@ -69,6 +72,8 @@ class Growth:
         if expr.func is sympy.Min:
             active = min(expr.args, key=lambda arg: float(evaluate(arg, self._values)))
             return next((a for a in orders if all(self._within(a, b) for b in orders)), self._of(active))
+        if expr.func is sympy.Abs:
+            return orders[0]
         if expr.func in (sympy.ceiling, sympy.floor):
             return self._sum([orders[0], ONE])
         if expr.func in _LINEAR_AT_ZERO:

@@ -21,14 +21,10 @@ from qka_bloqs.solvers.taylor.clock import Clock
 from qka_bloqs.solvers.taylor.evolution import TaylorEvolution
 from qka_bloqs.system import KoopmanSystem, NormRange
 from tests import lindblad
-from tests.helpers import as_vector, by_call_graph, case, case_answer, distance, slope, unitary
+from tests.helpers import as_vector, by_call_graph, case, case_answer, distance, readings, slope, unitary
 from tests.strategies import lattices
 
 ROUTES = ["paper", "cheapest"]
-
-
-def readings(counts):
-    return counts.toffoli, counts.t, counts.rotations, counts.qubits
 
 
 def assert_simulates(study, expected=None):

@@ -66,7 +66,7 @@ def test_gate_by_gate_against_the_exponential(tau, error):
 def test_phase_factors_are_not_computed_until_needed():
     circuit = HamiltonianSimulation(Mixture(), 1100.0, simulation_degree(1100.0, 1e-3), 1e-3)
     assert len(circuit.decompose_bloq().bloq_instances) > 2200
-    with pytest.raises(TooLargeError, match="up to degree 1000"):
+    with pytest.raises(TooLargeError, match="up to degree 600"):
         run_gates(circuit)
 
 

@@ -18,7 +18,7 @@ def test_every_example_is_costed_and_reads_back_from_its_json(name):
     study = qka.Study.load(name)
     estimate = study.estimate()
     assert qka.Study.from_dict(json.loads(estimate.render("json"))["study"]) == study
-    assert sum(share.toffoli for share in estimate.breakdown) == estimate.circuit.toffoli
+    assert sum(share.toffoli for share in estimate.breakdown) == sum(stage.circuit.toffoli for stage in estimate.stages)
     assert sum(share.fraction for share in estimate.breakdown) == pytest.approx(1, abs=1e-3)
     assert sum(estimate.error_budget.values()) <= study.task.error
     assert estimate.repetitions >= 1

@@ -1,20 +1,24 @@
-"""The vectorised covariance equation as a KoopmanSystem, with generator 𝔹 = B ⊗ I + I ⊗ B."""
+"""A fermion model on the sizes of a chain: its system, with generator 𝔹 = B ⊗ I + I ⊗ B, and its other operators."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Protocol, runtime_checkable
+
+import attrs
 import sympy
 
 from qka_bloqs.circuits.circuit import Encoding
 from qka_bloqs.circuits.combinations import KroneckerSum, Negative, Sum, ZeroMatrix
-from qka_bloqs.circuits.grid import Axis, cell_bits, index_bits, squared_norm
+from qka_bloqs.circuits.grid import Axis, cell_bits, index_bits, squared_norm, sum_over_cells
 from qka_bloqs.circuits.sparse_encodings import GramEncoding, SparseEncoding
 from qka_bloqs.circuits.vectorized import vectorized
 from qka_bloqs.classical.banded import BandedMatrix
+from qka_bloqs.models.fermions import structured
 from qka_bloqs.models.fermions.matrices import FermionMatrices
-from qka_bloqs.models.fermions.structured import MAX_BANDS, StructuredSplit, structured_b
 from qka_bloqs.symbolic.chain import Chain
-from qka_bloqs.symbolic.exact import Real, rounded
-from qka_bloqs.system import Assumption, GeneratorSplit, KoopmanSystem, Split, Trajectory
+from qka_bloqs.symbolic.exact import Real, Size, rounded
+from qka_bloqs.system import Assumption, GeneratorSplit, KoopmanSystem, Readout, Split, Trajectory
 
 
 def sparse_b(axes: tuple[Axis, ...], matrices: FermionMatrices) -> Encoding:
@@ -30,42 +34,120 @@ def sparse_b(axes: tuple[Axis, ...], matrices: FermionMatrices) -> Encoding:
 
 
 def encodings_of(matrices: FermionMatrices) -> tuple[str, ...]:
-    return ("sparse", "structured") if len(matrices.b.bands) <= MAX_BANDS else ("sparse",)
+    few = max(len(matrices.b.bands), len(matrices.y.bands)) <= structured.MAX_BANDS
+    return ("sparse", "structured") if few else ("sparse",)
 
 
-def covariance_system(
-    axes: tuple[Axis, ...],
-    matrices: FermionMatrices,
-    chain: Chain,
-    encoding: str,
-    *,
-    per_mode: bool,
-    gap: float,
-    trajectory: Trajectory,
-    assumptions: tuple[Assumption, ...],
-) -> KoopmanSystem:
-    """Norms are in units of √N if `per_mode`. Every mode of Γ decays at least at the rate `gap`."""
-    modes = 2 ** cell_bits(axes) * (matrices.h.rows // 2) if per_mode else 1
+@attrs.frozen(kw_only=True)
+class Fermions:
+    """What a lattice and a Majorana model have in common.
 
-    def norm(matrix: BandedMatrix) -> Real:
-        return sympy.sqrt(sympy.expand(sympy.sympify(squared_norm(axes, matrix), strict=True) / modes)) if matrix else 0
+    Attributes:
+        axes: The lattice's axes, if any.
+        matrices: The matrices, on the axes' stand-in sides.
+        at: The true matrices, given log₂ of each side.
+        per_mode: Whether norms are in units of √N.
+        gap: A rate at which every mode of Γ decays at every size, or 0.
+        trajectory: The bounds on ‖Γ(τ)‖_F.
+        assumptions: How these are known.
+    """
 
-    unit = "are divided by √N, and " if per_mode else ""
-    sums = Assumption(f"‖Γ(0)‖_F and ‖Y‖_F {unit}are exact sums over the distinct entries of the matrices", "proved")
-    split: Split
-    if encoding == "structured":
-        b, split = structured_b(axes, matrices), StructuredSplit(axes, matrices, gap)
-    else:
-        b = sparse_b(axes, matrices)
-        split = GeneratorSplit(b, gap / 2, max(gap / 2, rounded(matrices.x.norm_bound(), up=True)), copies=2)
-    return KoopmanSystem(
-        generator=KroneckerSum(b),
-        split=split,
-        initial=vectorized(axes, matrices.covariance, chain, "Gamma") if matrices.covariance else None,
-        initial_norm=norm(matrices.covariance),
-        drive=vectorized(axes, matrices.y, chain, "Y") if matrices.y else None,
-        drive_norm=norm(matrices.y),
-        log_norm=-gap,
-        trajectory=trajectory,
-        assumptions=(sums, *assumptions),
-    )
+    axes: tuple[Axis, ...]
+    matrices: FermionMatrices
+    at: Callable[[tuple[int, ...]], FermionMatrices]
+    per_mode: bool
+    gap: float
+    trajectory: Trajectory
+    assumptions: tuple[Assumption, ...]
+
+    @property
+    def sizes(self) -> tuple[Size, ...]:
+        return tuple(axis.bits for axis in self.axes)
+
+    @property
+    def modes(self) -> sympy.Expr:
+        return sympy.Integer(2) ** cell_bits(self.axes) * (self.matrices.h.rows // 2)
+
+    @property
+    def unit(self) -> Real:
+        return sympy.sqrt(self.modes) if self.per_mode else 1
+
+    def norm(self, matrix: BandedMatrix, unit: Real) -> Real:
+        return sympy.sqrt(sympy.expand(squared_norm(self.axes, matrix) / unit**2)) if matrix else 0
+
+    def system(self, chain: Chain, encoding: str) -> KoopmanSystem:
+        axes, matrices = self.axes, self.matrices
+        split: Split
+        if encoding == "structured":
+            b, split = structured.encode(axes, matrices.b), structured.StructuredSplit(axes, matrices, self.gap)
+        else:
+            b = sparse_b(axes, matrices)
+            split = GeneratorSplit(
+                b, self.gap / 2, max(self.gap / 2, rounded(matrices.x.norm_bound(), up=True)), copies=2
+            )
+        unit = "are divided by √N, and " if self.per_mode else ""
+        sums = Assumption(
+            f"‖Γ(0)‖_F and ‖Y‖_F {unit}are exact sums over the distinct entries of the matrices", "proved"
+        )
+        return KoopmanSystem(
+            generator=KroneckerSum(b),
+            split=split,
+            initial=vectorized(axes, matrices.covariance, chain, "Gamma") if matrices.covariance else None,
+            initial_norm=self.norm(matrices.covariance, self.unit),
+            drive=vectorized(axes, matrices.y, chain, "Y") if matrices.y else None,
+            drive_norm=self.norm(matrices.y, self.unit),
+            log_norm=-self.gap,
+            is_real=True,
+            trajectory=self.trajectory,
+            assumptions=(sums, *self.assumptions),
+        )
+
+    def per_mode_mean(self, matrix: BandedMatrix, constant: Real, chain: Chain) -> Readout:
+        """⟨(i/4)·cᵀMc⟩/N + constant, which is linear in Γ."""
+        if not matrix:
+            return Readout(None, 0, constant, True)
+        factor = self.norm(matrix, sympy.sqrt(self.modes)) * self.unit / (4 * sympy.sqrt(self.modes))
+        return Readout(vectorized(self.axes, matrix, chain, "w"), factor, constant, True)
+
+    def initial_energy(self) -> Real:
+        """E(0)/N. Γ(0) is the same in every cell."""
+        initial = {band[:3]: band.value.real for band in self.matrices.covariance.bands}
+        products = ((band.box, band.value.real * initial.get(band[:3], 0)) for band in self.matrices.h.bands)
+        return sympy.expand(sum_over_cells(self.axes, products) / (4 * self.modes))
+
+    def heat_rate_bound(self) -> Real:
+        """A bound on |dE/dt|/N, from dE/dt = ⟨h, Y − XΓ − ΓX⟩/4 and entries of Γ being at most 1."""
+        h, x, y = self.matrices.h, self.matrices.x, self.matrices.y
+        sizes = [(band.box, abs(band.value)) for band in (x @ h + h @ x).bands]
+        sizes += [
+            (band.box, abs(band.value)) for band in (h @ y).bands if band.row == band.column and not any(band.offset)
+        ]
+        return sympy.expand(sum_over_cells(self.axes, sizes) / (4 * self.modes))
+
+    def dissipator(self, encoding: str) -> tuple[Encoding | None, float]:
+        """A self-inverse block-encoding of X − centre, or None if that is 0, and the centre."""
+        if encoding == "structured":
+            return structured.centred_dissipator(self.axes, self.matrices)
+        return GramEncoding(self.axes, self.matrices.jumps, plus_conjugate=True) if self.matrices.jumps else None, 0.0
+
+    def uniform_rate(self) -> float | None:
+        """The one rate at which Γ decays, if X is a multiple of the identity."""
+        x = self.matrices.x
+        diagonal = x.translation_invariant and all(band.row == band.column and not any(band.offset) for band in x.bands)
+        rates = {float(f"{2 * band.value.real:.14g}") for band in x.bands} | ({0.0} if len(x.bands) < x.rows else set())
+        return rates.pop() if diagonal and len(rates) == 1 else None
+
+    def drive_encoding(self, encoding: str) -> Encoding:
+        return (structured.encode if encoding == "structured" else SparseEncoding)(self.axes, self.matrices.y)
+
+
+@runtime_checkable
+class FermionModel(Protocol):
+    def fermions(self, chain: Chain) -> Fermions:
+        """With its sizes defined as variables of `chain`."""
+
+    def matrices(self) -> FermionMatrices:
+        """For a model with no symbols."""
+
+    def from_rest(self) -> FermionModel:
+        """The same model with Γ(0) = 0."""

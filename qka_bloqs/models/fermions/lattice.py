@@ -12,10 +12,11 @@ import sympy
 
 from qka_bloqs.circuits.grid import Axis
 from qka_bloqs.circuits.vectorized import is_local
+from qka_bloqs.classical.banded import BandedMatrix
 from qka_bloqs.errors import InputError, Problem
 from qka_bloqs.inputs import numbers
 from qka_bloqs.inputs.records import key, list_of, one_of, record_of
-from qka_bloqs.models.fermions.encoding import covariance_system, encodings_of
+from qka_bloqs.models.fermions.encoding import Fermions, encodings_of
 from qka_bloqs.models.fermions.lattice_norms import LatticeTrajectory, Layout, decay_gap
 from qka_bloqs.models.fermions.matrices import FermionMatrices
 from qka_bloqs.models.fermions.terms import Coupling, Jump, Placement
@@ -134,6 +135,29 @@ class Lattice:
         return encodings_of(self._on(self._axes(Chain())))
 
     def system(self, chain: Chain, encoding: str = "sparse") -> KoopmanSystem:
+        return self.fermions(chain).system(chain, encoding)
+
+    def from_rest(self) -> Lattice:
+        return attrs.evolve(self, occupation=(0.5,) * self.orbitals)
+
+    def operator(self, name: str, axis: int, sides: tuple[int, ...]) -> tuple[BandedMatrix, float]:
+        """The particle number, or the current i[H, position] of the hopping, as M and c in (i/4)·cᵀMc + cN."""
+        grid = Placement(sides, self.boundary == "periodic", self.orbitals)
+        if name == "density":
+            return grid.hamiltonian((1.0,) * self.orbitals, (), ()), 0.5
+        flows = [attrs.evolve(term, amplitude=1j * term.amplitude * term.offset[axis]) for term in self.hopping]
+        # A hop that wraps round onto its own mode is a number operator, which has a constant part.
+        loops = [
+            term
+            for term in flows
+            if len(set(term.orbitals)) == 1
+            and not any(step % side for step, side in zip(term.offset, sides, strict=True))
+        ]
+        return grid.hamiltonian((), flows, ()), sum(
+            term.amplitude.real for term in loops if grid.periodic
+        ) / self.orbitals
+
+    def fermions(self, chain: Chain) -> Fermions:
         axes = self._axes(chain)
         matrices = self._on(axes)
         per_mode = (
@@ -150,8 +174,14 @@ class Lattice:
             )
         )
         gap, how = decay_gap(build, self._reach(), self.boundary == "periodic")
-        return covariance_system(
-            axes, matrices, chain, encoding, per_mode=per_mode, gap=gap, trajectory=trajectory, assumptions=(how,)
+        return Fermions(
+            axes=axes,
+            matrices=matrices,
+            at=lambda sizes: build(Layout(tuple(2**bits for bits in sizes), self.boundary == "periodic")),
+            per_mode=per_mode,
+            gap=gap,
+            trajectory=trajectory,
+            assumptions=(how,),
         )
 
     def matrices(self) -> FermionMatrices:

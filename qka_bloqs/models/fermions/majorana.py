@@ -15,7 +15,7 @@ from qka_bloqs.inputs import numbers
 from qka_bloqs.inputs.matrices import Matrix, matrix
 from qka_bloqs.inputs.records import key
 from qka_bloqs.models.fermions import norms
-from qka_bloqs.models.fermions.encoding import covariance_system, encodings_of
+from qka_bloqs.models.fermions.encoding import Fermions, encodings_of
 from qka_bloqs.models.fermions.matrices import FermionMatrices
 from qka_bloqs.models.interface import Answer
 from qka_bloqs.symbolic.chain import Chain
@@ -77,6 +77,12 @@ class Majorana:
         return encodings_of(_matrices(self))
 
     def system(self, chain: Chain, encoding: str = "sparse") -> KoopmanSystem:
+        return self.fermions(chain).system(chain, encoding)
+
+    def from_rest(self) -> Majorana:
+        return attrs.evolve(self, covariance=((0j,) * len(self.h),) * len(self.h))
+
+    def fermions(self, chain: Chain) -> Fermions:
         matrices = _matrices(self)
         spectrum = np.linalg.eigvalsh(matrices.x.dense().real)
         gap = rounded(2 * float(spectrum[0]), up=False) if spectrum[0] > 1e-12 * spectrum[-1] else 0.0
@@ -88,8 +94,14 @@ class Majorana:
             ),
         )
         trajectory = _Trajectory(matrices, gap)
-        return covariance_system(
-            (), matrices, chain, encoding, per_mode=True, gap=gap, trajectory=trajectory, assumptions=assumptions
+        return Fermions(
+            axes=(),
+            matrices=matrices,
+            at=lambda _: matrices,
+            per_mode=True,
+            gap=gap,
+            trajectory=trajectory,
+            assumptions=assumptions,
         )
 
     def matrices(self) -> FermionMatrices:

@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from qka_bloqs.classical.envelope import Envelope, Sampling, root_mean_square
-from qka_bloqs.errors import HypothesisError
 from qka_bloqs.models.fermions.matrices import FermionMatrices
 from qka_bloqs.symbolic.exact import rounded
 from qka_bloqs.system import Assumption, NormBounds
@@ -75,12 +74,7 @@ def as_bounds(envelope: Envelope, modes: int | None, sampling: Sampling, how: As
     """In units of √modes, if given, and rounded outward."""
     peak, mean, output, output_high = envelope.scaled(1 / math.sqrt(modes or 1))
     name = "‖Γ‖_F/√N" if modes else "‖Γ‖_F"
-    if not output > 1e-140:
-        raise HypothesisError(
-            f"At task.time = {sampling.time:g}, {name} lies between 0 and {output_high:.3g} ({how.claim}), and the "
-            "algorithm needs it to be above 0. Choose another time or, for a lattice, assume bounds on ‖Γ(τ)‖_F/√N "
-            "with model.norm = [low, high]."
-        )
+    output = output if output > 1e-140 else 0.0  # its square must stay within a float's range
     peak, mean, output_high = (rounded(bound, up=True) for bound in (peak, mean, output_high))
     output = rounded(output, up=False)
     claim = f"{name} stays at most {peak:g}, and is at least {output:g} in the output: {how.claim}"

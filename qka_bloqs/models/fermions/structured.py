@@ -9,8 +9,7 @@ import attrs
 from qka_bloqs.circuits.circuit import Encoding
 from qka_bloqs.circuits.combinations import ZeroMatrix
 from qka_bloqs.circuits.grid import Axis, cell_bits, index_bits
-from qka_bloqs.circuits.pencils import QueriedPencil
-from qka_bloqs.circuits.queries import Query
+from qka_bloqs.circuits.queries import QueriedEncoding, Query
 from qka_bloqs.circuits.structured import StructuredEncoding, scale_of
 from qka_bloqs.classical.banded import Band, BandedMatrix, whole
 from qka_bloqs.classical.matchings import Term, decompose
@@ -54,13 +53,18 @@ def _whole(b: BandedMatrix) -> tuple[tuple[Term, ...], bool]:
     return (turned, True) if scale_of(turned) < _TURN_BELOW * scale_of(plain) else (plain, False)
 
 
-def structured_b(axes: tuple[Axis, ...], matrices: FermionMatrices) -> Encoding:
-    terms, turned = _whole(matrices.b)
+def encode(axes: tuple[Axis, ...], matrix: BandedMatrix) -> Encoding:
+    terms, turned = _whole(matrix)
     return (
         StructuredEncoding(axes, terms, turned=turned)
         if terms
-        else ZeroMatrix(cell_bits(axes) + index_bits(matrices.h.rows))
+        else ZeroMatrix(cell_bits(axes) + index_bits(matrix.rows))
     )
+
+
+def centred_dissipator(axes: tuple[Axis, ...], matrices: FermionMatrices) -> tuple[Encoding | None, float]:
+    _, terms, centre, turned = _parts(attrs.evolve(matrices, h=matrices.h * 0))
+    return StructuredEncoding(axes, terms, turned=turned) if terms else None, centre
 
 
 @lru_cache(maxsize=32)
@@ -103,6 +107,6 @@ class StructuredSplit:
         dissipative = dissipative if radius != 0 else ()
         if not hamiltonian and not dissipative:
             return ZeroMatrix(1 + cell_bits(self.axes) + index_bits(self.matrices.h.rows))
-        return QueriedPencil(
+        return QueriedEncoding(
             Query("generator", StructuredEncoding(self.axes, hamiltonian, dissipative, radius, turned))
         )

@@ -32,6 +32,28 @@ class Kernel:
     bits: Size
     scale: Real
 
+    def wire(self, c: Wiring, offset: Real | None, node: Wires, spare: Wires, missing: Wires) -> None:
+        """Weigh the rest of the scope by the kernel. `Propagator` explains the offset."""
+
+        def weights() -> np.ndarray:
+            shift = np.exp(-1j * (offset or 0) * kernel.nodes(self.radius, self.bits))
+            return kernel.weights(self.width, self.radius, self.bits) * shift
+
+        with c.undone():
+            load_amplitudes(c, node.split(0, ...)[0], node, lambda: [np.sqrt(np.abs(weights()))])
+        load_angles(c, "z", node, spare, lambda: -2 * np.angle(weights()))
+        # Makes the scale factor exactly the one declared.
+        c.rotate("y", spare, lambda: 2 * math.acos(np.abs(weights()).sum() / self.scale))
+        if offset is None:
+            return
+        reach = offset * self.radius  # the phase is offset × k × missing time, one pair of bits at a time
+        for i in c.loop(missing.width):
+            with c.when(missing.bit(i)):
+                c.phase(c.lazy(lambda: -reach * 2.0 ** (i - missing.width)))
+                for j in c.loop(node.width):
+                    with c.when(node.bit(j)):
+                        c.phase(c.lazy(lambda: reach * 2.0 ** (i - missing.width + j + 1 - node.width)))
+
 
 def pencil_for(split: Split, radius: Real, timing_has_outputs: bool) -> Encoding:
     """In a history the shift of L is in the Hamiltonian. For one output it is a phase, which costs less."""
@@ -91,32 +113,12 @@ class Propagator(Encoding):
             self.simulation.ancilla_bitsize, self.copies - 1, self._node_bits, ...
         )
         if self.kernel:
-            self._wire_kernel(c, self.kernel, node, spare, times.split(..., self.missing_bits)[1])
+            self.kernel.wire(c, self.offset, node, spare, times.split(..., self.missing_bits)[1])
         for number, state in enumerate(states):
             if number:
                 c.x(failed[number - 1])
                 c.add(IsZero(shared.width), x=shared, flag=failed[number - 1])
             c.add(self.simulation, system=times + node + state, ancilla=shared)
-
-    def _wire_kernel(self, c: Wiring, of: Kernel, node: Wires, spare: Wires, missing: Wires) -> None:
-        def weights() -> np.ndarray:
-            shift = np.exp(-1j * (self.offset or 0) * kernel.nodes(of.radius, of.bits))
-            return kernel.weights(of.width, of.radius, of.bits) * shift
-
-        with c.undone():
-            load_amplitudes(c, node.split(0, ...)[0], node, lambda: [np.sqrt(np.abs(weights()))])
-        load_angles(c, "z", node, spare, lambda: -2 * np.angle(weights()))
-        # Makes the scale factor exactly the one declared.
-        c.rotate("y", spare, lambda: 2 * math.acos(np.abs(weights()).sum() / of.scale))
-        if self.offset is None:
-            return
-        reach = self.offset * of.radius  # the phase is offset × k × missing time, one pair of bits at a time
-        for i in c.loop(missing.width):
-            with c.when(missing.bit(i)):
-                c.phase(c.lazy(lambda: -reach * 2.0 ** (i - missing.width)))
-                for j in c.loop(node.width):
-                    with c.when(node.bit(j)):
-                        c.phase(c.lazy(lambda: reach * 2.0 ** (i - missing.width + j + 1 - node.width)))
 
 
 @attrs.frozen(cache_hash=True)
@@ -175,21 +177,20 @@ class LchsEvolution:
     degree: Size
     accuracy: Real
 
-    @property
-    def clock_bits(self) -> Size:
-        return self.timing.missing_bits + (self.kernel.bits if self.kernel else 0)
-
-    def propagator(self, split: Split) -> Propagator:
-        timing, history = self.timing, bool(self.timing.steps)
+    def simulation(self, split: Split, mirrored: bool = False) -> HamiltonianSimulation:
         radius, bits = (self.kernel.radius, self.kernel.bits) if self.kernel else (0, 0)
-        hamiltonian: Encoding = AveragedPencil(pencil_for(split, radius, history), bits)
-        for fraction in reversed(timing.fractions()):
+        hamiltonian: Encoding = AveragedPencil(pencil_for(split, radius, bool(self.timing.steps)), bits, mirrored)
+        for fraction in reversed(self.timing.fractions()):
             hamiltonian = Scaled(fraction, hamiltonian)
-        shift = 0 if history else split.copies * (split.centre - split.floor)
-        simulation = HamiltonianSimulation(hamiltonian, self.tau, self.degree, self.accuracy)
-        return Propagator(
-            simulation, split.copies, self.kernel, timing.missing_bits, shift * timing.horizon if shift else None
-        )
+        return HamiltonianSimulation(hamiltonian, self.tau, self.degree, self.accuracy)
+
+    def offset(self, split: Split) -> Real | None:
+        shift = 0 if self.timing.steps else split.copies * (split.centre - split.floor)
+        return shift * self.timing.horizon if shift else None
 
     def bloq(self, system: KoopmanSystem) -> Duhamel:
-        return Duhamel(self.propagator(system.parts), *system.sources, self.timing)
+        split = system.parts
+        propagator = Propagator(
+            self.simulation(split), split.copies, self.kernel, self.timing.missing_bits, self.offset(split)
+        )
+        return Duhamel(propagator, *system.sources, self.timing)

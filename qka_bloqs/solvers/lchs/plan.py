@@ -63,7 +63,7 @@ class LchsSolver:
 
     def query_order(self, time: sympy.Expr, error: sympy.Expr) -> sympy.Expr:
         """With no decay to end the transient."""
-        return time * log(1 / error)
+        return time * log(1 / error) * log(log(1 / error))
 
     def plan(self, system: KoopmanSystem, request: Request, chain: Chain) -> Plan:
         allowed = chain.define("absolute_error", "E", request.output_norm * sin(request.error), "error allowed in g")
@@ -75,7 +75,7 @@ class LchsSolver:
             "bound on the amplitude of success",
         )
         high = at_most((request.output_high + allowed) / scale, 1)
-        return Plan(evolution, low, {name: share * request.error for name, share in shares.items()}, high)
+        return Plan(evolution, low, {name: share * request.error for name, share in shares.items()}, scale, high)
 
     def plan_linear(self, system: KoopmanSystem, request: Request, allowed: Real, chain: Chain) -> LinearPlan:
         """Keep the unnormalised output within `allowed` of g, in root mean square over the outputs."""
@@ -119,11 +119,12 @@ class LchsSolver:
 
 def _timing(request: Request, decay: float, errors: Mapping[str, Real], chain: Chain) -> Timing:
     define, rate, steps = chain.define, as_expr(decay), request.steps
-    interval = request.time / (steps or 1)
+    interval = None if request.time is None else request.time / (steps or 1)
     bits = ((steps or 1) - 1).bit_length()
     exact_count = 2**bits > _ROUND_UP_WITHIN * (steps or 1)
     saturation: Real = steps if exact_count else 2**bits
     if "transient" in errors:
+        rate = rate if request.gap is None else request.gap
         memory = 2 * request.initial_norm + request.drive_norm / rate
         settled = define(
             "settling_time",
@@ -137,7 +138,7 @@ def _timing(request: Request, decay: float, errors: Mapping[str, Real], chain: C
                 "saturation_bits", "w_J", at_most(needed, bits), "log₂ of the outputs within that time", "natural"
             )
             saturation = at_most(2**bits, saturation)
-        interval = at_most(interval, settled)
+        interval = settled if interval is None else at_most(interval, settled)
     horizon = define("horizon", "T", saturation * interval, "longest time simulated")
     midpoint_bits = None
     if "quadrature" in errors:
@@ -148,7 +149,7 @@ def _timing(request: Request, decay: float, errors: Mapping[str, Real], chain: C
             "midpoint_bits", "w_s", log2_ceiling(points), "log₂ of the midpoints of the drive's integral", "count"
         )
     return Timing(
-        time=request.time,
+        time=horizon if request.time is None else request.time,
         horizon=horizon,
         decay=decay,
         initial_norm=request.initial_norm,
@@ -194,6 +195,11 @@ def _kernel(split: Split, horizon: Real, error: Real, chain: Chain) -> Kernel:
         "kernel_bits", "w_k", log2_ceiling(at_least(radius * period / pi, 2)), "log₂ of the kernel's nodes", "count"
     )
     scale = chain.computed(
-        "kernel_scale", "lambda_k", kernel_scale, (width, radius, bits), "sum of the sizes of its weights"
+        "kernel_scale",
+        "lambda_k",
+        kernel_scale,
+        (width, radius, bits),
+        "sum of the sizes of its weights",
+        order=log(radius),
     )
     return Kernel(width, radius, bits, scale)

@@ -61,10 +61,6 @@ class TaylorEvolution:
     guess: Real
     rounds: Size
 
-    @property
-    def clock_bits(self) -> Size:
-        return self.clock.tick_bits + 2
-
     def bloq(self, system: KoopmanSystem) -> IdleCopies:
         initial, drive = system.sources
         generator = Query("generator", system.generator)

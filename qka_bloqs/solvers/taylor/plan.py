@@ -113,7 +113,9 @@ class TaylorSolver:
             guess=scale * solution / source,
             rounds=rounds,
         )
-        return Plan(evolution, amplitude, {"truncation": truncation, "solver": solving})
+        return Plan(
+            evolution, amplitude, {"truncation": truncation, "solver": solving}, solution / sqrt(idle * outputs)
+        )
 
 
 def _clock(request: Request, chain: Chain) -> tuple[Clock, Real, Real, Real]:

@@ -1,0 +1,51 @@
+"""Each task's classical answer, for a system small enough to write down."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qka_bloqs.algorithms.interface import fermion_model
+from qka_bloqs.algorithms.tasks import DecayRates, Heat, History, Observable, State, SteadyState, Task
+from qka_bloqs.algorithms.weights import dense_weights
+from qka_bloqs.errors import TooLargeError
+from qka_bloqs.models import Model
+from qka_bloqs.models.fermions.encoding import FermionModel
+from qka_bloqs.models.fermions.spectra import rate_distribution, steady_covariance
+from qka_bloqs.models.interface import Answer
+
+MAX_MODES = 256
+
+
+class Distribution(NamedTuple):
+    outcomes: NDArray[Any]
+    probabilities: NDArray[np.float64]
+
+
+def classical_answer(model: Model, task: Task) -> Any:
+    """An `Answer` for states, a matrix with its rows' positions, a number, or a `Distribution`."""
+    if isinstance(model, FermionModel) and (modes := model.matrices().modes) > MAX_MODES:
+        raise TooLargeError(
+            f"This system is too large to simulate: it has {modes:,} modes, and the classical answer takes at most "
+            f"{MAX_MODES}. Use a smaller size, as with --set size=4."
+        )
+    if isinstance(task, State | History):
+        states, positions = model.answer(task.time, task.steps or 1)
+        return Answer(states if task.steps else states[1:], positions)
+    if isinstance(task, Observable):
+        weights, constant = dense_weights(model, task)
+        return np.vdot(weights, model.answer(task.time, 1).states[1]) + constant
+    matrices = fermion_model(model, task).matrices()
+    if isinstance(task, Heat):
+        start, end = model.answer(task.time, 1).states
+        return matrices.h.dense().real.ravel() @ (start - end) / (4 * matrices.modes)
+    if isinstance(task, DecayRates):
+        return Distribution(*rate_distribution(matrices))
+    steady, positions = steady_covariance(matrices), model.answer(0, 1).positions
+    return (
+        Answer(steady.reshape(1, -1), positions)
+        if isinstance(task, SteadyState)
+        else (steady, positions[: len(steady)])
+    )

@@ -1,0 +1,81 @@
+"""The window and the number of calls that a phase needs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+from sympy import ceiling, log, pi
+
+from qka_bloqs.algorithms.interface import Blueprint, Context, complete
+from qka_bloqs.circuits.circuit import Encoding, Preparation
+from qka_bloqs.circuits.phase_estimation import PowerEstimation, WalkEstimation
+from qka_bloqs.classical import kaiser
+from qka_bloqs.symbolic.chain import Chain
+from qka_bloqs.symbolic.exact import Real, Size, at_least, log2_ceiling
+
+
+@attrs.frozen
+class Window:
+    """A Kaiser window of J points finds a phase within 2π·half_width/J."""
+
+    chain: Chain
+    sigma: Real
+    half_width: Real
+
+    @classmethod
+    def failing(cls, failure: Real, chain: Chain) -> Window:
+        growth = log(1 / failure)
+        sigma = chain.computed(
+            "window_shape", "sigma_w", kaiser.window_shape, [failure], "the Kaiser window's σ", order=growth
+        )
+        width = chain.computed(
+            "window_half_width", "u", kaiser.window_half_width, [failure], "half the width of its peak", order=growth
+        )
+        return cls(chain, sigma, width)
+
+    def _size(self, points: Real, step: int, name: str, letter: str) -> tuple[Size, Size]:
+        label, suffix = (f"{name}_", f"_{letter}") if name else ("", "")
+        where = f" for the {name.replace('_', ' ')}" if name else ""
+        count = step * ceiling(at_least(points, kaiser.MIN_POINTS) / step)
+        count = self.chain.define(f"{label}window_points", f"J{suffix}", count, f"points of the window{where}", "count")
+        return count, self.chain.define(
+            f"{label}window_bits", f"w_J{letter}", log2_ceiling(count), "qubits that index them", "count"
+        )
+
+    def walk(
+        self, encoding: Encoding, state: Preparation | None, accuracy: Real, name: str = "", letter: str = ""
+    ) -> WalkEstimation:
+        """Finds the walk's phase within `accuracy` radians."""
+        points, bits = self._size(2 * pi * self.half_width / accuracy, 2, name, letter)
+        half = self.chain.define(
+            f"{name}_walk_steps".lstrip("_"), f"N{'_' * bool(letter)}{letter}", points / 2, "steps of the walk", "count"
+        )
+        return WalkEstimation(encoding, state, half + 1, bits, self.sigma)
+
+    def power_size(self, accuracy: Real) -> tuple[Size, Size]:
+        """The points and their qubits for a `PowerEstimation`."""
+        return self._size(2 * pi * self.half_width / accuracy, 1, "", "")
+
+    def powers(self, encoding: Encoding, state: Preparation, points: Size, bits: Size) -> PowerEstimation:
+        return PowerEstimation(encoding, state, points - 1, bits, self.sigma)
+
+
+def measured(
+    stages: Mapping[str, Any],
+    errors: Mapping[str, Real],
+    failures: Mapping[str, Real],
+    failure: Real,
+    context: Context,
+    **more: Any,
+) -> Blueprint:
+    """For circuits that each run once and are measured. The error of their rotations is a chance of failure."""
+    synthesis = context.synthesis_share * failure
+    return Blueprint(
+        stages=stages,
+        allowance=synthesis,
+        error_budget=complete(errors),
+        failure_budget={**failures, "rotation_synthesis": synthesis},
+        **more,
+    )

@@ -1,0 +1,196 @@
+"""A number that is linear in g(t): any observable, and the heat per mode (Result 4)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import sympy
+from numpy.typing import NDArray
+
+from qka_bloqs.algorithms.estimation import Window, measured
+from qka_bloqs.algorithms.interface import KNOWN, Algorithm, Blueprint, Context, fermion_model, known_answer
+from qka_bloqs.algorithms.published_readout import plan_published
+from qka_bloqs.algorithms.request import make_request, norms_up_to
+from qka_bloqs.algorithms.tasks import Heat, Observable
+from qka_bloqs.algorithms.weights import readout_for
+from qka_bloqs.circuits.circuit import Preparation
+from qka_bloqs.circuits.overlaps import HadamardTest, Offset, Overlap, SuccessReflection
+from qka_bloqs.circuits.queries import QueriedState, Query
+from qka_bloqs.errors import HypothesisError
+from qka_bloqs.models import Model
+from qka_bloqs.solvers.interface import Request
+from qka_bloqs.solvers.lchs import LchsSolver
+from qka_bloqs.symbolic.chain import Chain, Values, value_of
+from qka_bloqs.symbolic.exact import Real, as_expr
+from qka_bloqs.system import Assumption, KoopmanSystem, Readout
+
+
+@attrs.frozen
+class AmplitudeDecoder:
+    """offset + slope × the amplitude that one estimation found."""
+
+    offset: Real
+    slope: Real
+
+    def decode(self, phases: Sequence[NDArray[Any]]) -> NDArray[Any]:
+        return float(self.offset) + float(self.slope) * np.sin(phases[0] / 2)
+
+
+@attrs.frozen
+class OverlapDecoder:
+    """offset + slope × the overlap whose real part, and perhaps imaginary part, Hadamard tests found."""
+
+    offset: Real
+    slope: Real
+
+    def decode(self, phases: Sequence[NDArray[Any]]) -> NDArray[Any]:
+        overlap = np.cos(phases[0]) + 1j * np.cos(phases[1]) if len(phases) == 2 else np.cos(phases[0])
+        return float(self.offset) + float(self.slope) * overlap
+
+
+def _plan_direct(
+    system: KoopmanSystem, readout: Readout, request: Request, failure: Real, context: Context, at_start: bool
+) -> Blueprint:
+    """The overlap of w with the unnormalised solution, whose scale factor is known. No norm is estimated."""
+    chain, error, size = context.chain, request.error, abs(readout.factor)
+    state: Preparation
+    if at_start:
+        state, scale, errors, precision = (
+            QueriedState(Query("initial", system.initial)),
+            request.initial_norm,
+            {},
+            error,
+        )
+    else:
+        shares = chain.shares({"amplitude_estimation": "A", "evolution": "E"}, start=0.1)
+        allowed = chain.define("absolute_error", "E", shares["evolution"] * error / size, "error allowed in g")
+        evolution, scale, parts = LchsSolver().plan_linear(system, request, allowed, chain)
+        state, precision = evolution.bloq(system), shares["amplitude_estimation"] * error
+        errors = {name: part * shares["evolution"] * error for name, part in parts.items()}
+    overlap = Overlap(state, QueriedState(Query("readout", readout.state)))
+    real = system.is_real and readout.is_real
+    lost = (1 - context.synthesis_share) * failure
+    window = Window.failing(lost / (1 if real else 2), chain)
+    decoder: Any
+    if real and not at_start:
+        # Amplitude estimation loses the sign, so the most that the overlap can be is added to it.
+        lift = request.output_high
+        span = chain.define(
+            "readout_scale", "S", readout.factor * (scale + lift), "change of the answer per unit of amplitude"
+        )
+        stages = {
+            "amplitude": window.walk(
+                SuccessReflection(Offset(overlap, lift / (scale + lift))), None, 2 * precision / (size * (scale + lift))
+            )
+        }
+        decoder = AmplitudeDecoder(readout.offset - readout.factor * lift, span)
+    else:
+        accuracy = precision / (size * scale * sympy.sqrt(1 if real else 2))
+        first = window.walk(HadamardTest(overlap), None, accuracy)
+        stages = {"real_part": first} | (
+            {} if real else {"imaginary_part": attrs.evolve(first, encoding=HadamardTest(overlap, True))}
+        )
+        decoder = OverlapDecoder(readout.offset, readout.factor * scale)
+    return measured(
+        stages,
+        errors | {"amplitude_estimation": precision},
+        {"amplitude_estimation": lost},
+        failure,
+        context,
+        decoder=decoder,
+    )
+
+
+def _plan(
+    system: KoopmanSystem, readout: Readout, task: Heat | Observable, context: Context, initial_term: Real | None = None
+) -> Blueprint:
+    """With `initial_term`, that part of the offset is −factor·⟨w|g(0)⟩, which the paper's route measures too."""
+    chain = context.chain
+    if readout.state is None or (task.time == 0 and system.initial is None):
+        raise HypothesisError("The answer is known without a circuit; leave method.solver unset.")
+    error, time = (
+        chain.variable("error", "epsilon", task.error, "error"),
+        chain.variable("time", "t", task.time, "time"),
+    )
+    failure = chain.variable("failure", "delta_f", task.failure, "chance of failure")
+    published = context.construction.solver == "taylor" and task.time != 0
+    norms = norms_up_to(system, time, None, normalised=published)
+    request = make_request(system, norms, time, None, error, chain)
+    if published:
+        blueprint = plan_published(system, readout, request, failure, context, initial_term)
+    else:
+        blueprint = _plan_direct(system, readout, request, failure, context, task.time == 0)
+    return attrs.evolve(
+        blueprint, assumptions=(*system.assumptions, *blueprint.assumptions), computed=norms.assumptions
+    )
+
+
+def _known_within(value: Real, bound: Real, error: Real, chain: Chain, claim: str) -> Blueprint:
+    """`value` as the answer, for as long as the true one is within the error of it."""
+
+    def checked(bound: float, error: float) -> float:
+        if bound > error:
+            raise HypothesisError(
+                f"No circuit is needed only while the bound {bound:.3g} is within the error {error:g}; estimate "
+                "this point anew."
+            )
+        return bound
+
+    limit = chain.computed("answer_bound", "E", checked, (bound, error), "bound on the error of the known answer")
+
+    def computed(values: Values) -> tuple[Assumption, ...]:
+        return (
+            Assumption(
+                claim.format(bound=float(value_of(limit, values)), value=float(value_of(value, values))), "proved"
+            ),
+        )
+
+    return known_answer(value, limit, computed=computed)
+
+
+def plan_heat(model: Model, task: Heat, context: Context) -> Blueprint:
+    chain = context.chain
+    fermions = fermion_model(model, task).fermions(chain)
+    if context.construction.solver == KNOWN:
+        error, time = (
+            chain.variable("error", "epsilon", task.error, "error"),
+            chain.variable("time", "t", task.time, "time"),
+        )
+        rate = chain.define(
+            "heat_rate", "q", fermions.heat_rate_bound(), "bound on the rate of change of the energy per mode"
+        )
+        claim = "the heat per mode is within {bound:.3g} of 0, so 0 already meets the error and no circuit is needed"
+        return _known_within(0, rate * time, error, chain, claim)
+    start = fermions.initial_energy()
+    energy = fermions.per_mode_mean(fermions.matrices.h, 0, chain)
+    heat = Readout(energy.state, -energy.factor, start, True)
+    return _plan(fermions.system(chain, context.construction.encoding), heat, task, context, start)
+
+
+def plan_observable(model: Model, task: Observable, context: Context) -> Blueprint:
+    chain = context.chain
+    system = model.system(chain, context.construction.encoding)
+    readout = readout_for(model, system, task, chain)
+    if context.construction.solver != KNOWN:
+        return _plan(system, readout, task, context)
+    error, time = (
+        chain.variable("error", "epsilon", task.error, "error"),
+        chain.variable("time", "t", task.time, "time"),
+    )
+    norms = norms_up_to(system, time, None, normalised=False)
+    top = chain.computed(
+        "output_high_norm", "g_top", lambda *args: norms.function(*args).output_high, norms.args, "bound on ‖g(t)‖"
+    )
+    claim = (
+        "‖w‖·‖g(t)‖ is at most {bound:.3g}, so the answer {value:g} already meets the error and no circuit is needed"
+    )
+    known = _known_within(readout.offset, abs(as_expr(readout.factor)) * top, error, chain, claim)
+    return attrs.evolve(known, computed=lambda values: (*known.computed(values), *norms.assumptions(values)))
+
+
+_SOLVERS = {"taylor": ("none",), "lchs": ("none",), KNOWN: ("none",)}
+HEAT = Algorithm(_SOLVERS, plan_heat)
+OBSERVABLE = Algorithm(_SOLVERS, plan_observable)

@@ -1,0 +1,136 @@
+"""The steady state Γ∞ (Result 6), as a state and as a block-encoding."""
+
+from __future__ import annotations
+
+import attrs
+from sympy import Rational, atan, ceiling, log, sin, sqrt
+
+from qka_bloqs.algorithms.amplification import plan_amplification
+from qka_bloqs.algorithms.dynamic import plan_evolution
+from qka_bloqs.algorithms.interface import Algorithm, Blueprint, Context, complete, fermion_model, post_selected
+from qka_bloqs.algorithms.request import Norms, make_request
+from qka_bloqs.algorithms.tasks import SteadyEncoding, SteadyState
+from qka_bloqs.circuits.amplification import Amplified
+from qka_bloqs.circuits.combinations import Negative
+from qka_bloqs.circuits.kernel_reflection import KernelReflection
+from qka_bloqs.circuits.queries import QueriedEncoding, QueriedState, Query
+from qka_bloqs.errors import HypothesisError
+from qka_bloqs.models import Model
+from qka_bloqs.models.fermions.encoding import Fermions
+from qka_bloqs.models.fermions.spectra import DENSE_GAP_MODES, steady_bounds, steady_gap
+from qka_bloqs.solvers import SOLVERS
+from qka_bloqs.solvers.interface import Request
+from qka_bloqs.solvers.lchs import LchsSolver
+from qka_bloqs.solvers.lchs.sandwich import LyapunovIntegral
+from qka_bloqs.symbolic.chain import SHRINKS
+from qka_bloqs.symbolic.exact import Real, at_least, at_most
+from qka_bloqs.system import Assumption
+
+
+def _at_rest(model: Model, task: SteadyState | SteadyEncoding, context: Context) -> tuple[Fermions, Real]:
+    """The model from Γ(0) = 0, as the steady state does not depend on the start, and its gap."""
+    fermions = fermion_model(model, task).from_rest().fermions(context.chain)
+    if not fermions.matrices.jumps:
+        raise HypothesisError("With no jumps the gap is 0 and there is no steady state; add a bath to model.jumps.")
+    if not fermions.matrices.y:
+        raise HypothesisError(
+            "Y = 0, so the steady state is Γ∞ = 0, the state of infinite temperature, and it cannot be normalised or "
+            "encoded. Make loss and gain unequal."
+        )
+    meaning = "bound on the least singular value of 𝔹"
+    gap = context.chain.computed(
+        "gap", "Delta", lambda *sizes: steady_gap(fermions, sizes), fermions.sizes, meaning, order=SHRINKS
+    )
+    return fermions, gap
+
+
+def _needs_damping(fermions: Fermions) -> None:
+    if not fermions.gap:
+        raise HypothesisError(
+            "The integral for Γ∞ needs every mode to be damped, but the least eigenvalue of X is not known to be "
+            "above 0, so its gap is 0. Give every mode a bath; `steady-state` by the linear solver also takes up "
+            f"to {DENSE_GAP_MODES} modes with no such gap."
+        )
+
+
+def plan_steady_state(model: Model, task: SteadyState, context: Context) -> Blueprint:
+    chain, (encoding, solver, amplification) = context.chain, context.construction
+    fermions, gap = _at_rest(model, task, context)
+    system = fermions.system(chain, encoding)
+    error = chain.variable("error", "epsilon", task.error, "error")
+    norms = Norms(lambda *sizes: steady_bounds(fermions, sizes), fermions.sizes)
+    request = make_request(system, norms, None, None, (1 - context.synthesis_share) * error, chain)
+    if solver == "lchs":
+        _needs_damping(fermions)
+        return plan_evolution(system, attrs.evolve(request, gap=gap), SOLVERS[solver], norms, error, context)
+    kappa = chain.define("condition_number", "kappa", at_least(request.alpha / gap, 1), "condition number")
+    top = at_most(request.output_high, request.drive_norm / gap)
+    eta = chain.define("reflection_error", "eta", sin(request.error) / sqrt(2), "accuracy of the kernel reflection")
+    rounds = chain.define(
+        "solver_rounds",
+        "j",
+        ceiling(kappa * log(2 / eta) / 4 - Rational(1, 2)),
+        "rounds of the kernel search",
+        "natural",
+    )
+    reached = sin(2 * atan(at_most(request.output_norm / top, 1))) * (1 - sin(request.error)) / (1 + eta)
+    amplitude = chain.define("solver_amplitude", "a", reached, "bound on the amplitude of success")
+    matrix, drive = (
+        Negative(QueriedEncoding(Query("generator", system.generator))),
+        QueriedState(Query("drive", system.drive)),
+    )
+    attempt = KernelReflection(matrix, drive, kappa, at_least(request.alpha * top / request.drive_norm, 1), rounds)
+    boosts, probability = plan_amplification(amplification, amplitude, 1, chain)
+    assumptions = system.assumptions
+    if not fermions.gap:
+        closing = "the gap is this size's alone: it comes from transport, so it closes and the cost grows with N"
+        assumptions += (Assumption(closing, "computed"),)
+    bloq = Amplified(attempt, boosts, amplitude, "fixed-point")
+    return post_selected(
+        bloq,
+        probability,
+        {"solver": request.error},
+        error,
+        context,
+        assumptions=assumptions,
+        computed=norms.assumptions,
+    )
+
+
+def plan_steady_encoding(model: Model, task: SteadyEncoding, context: Context) -> Blueprint:
+    chain, encoding = context.chain, context.construction.encoding
+    fermions, gap = _at_rest(model, task, context)
+    _needs_damping(fermions)
+    system = fermions.system(chain, encoding)
+    error = chain.variable("error", "epsilon", task.error, "error")
+    middle, allowed = Query("drive", fermions.drive_encoding(encoding)), (1 - context.synthesis_share) * error
+    request = Request(
+        time=None,
+        steps=None,
+        error=allowed,
+        alpha=chain.define("alpha", "alpha", Query("generator", system.generator).alpha, "scale factor of 𝔹"),
+        initial_norm=0,
+        drive_norm=chain.define("drive_scale", "alpha_Y", middle.alpha, "scale factor of Y"),
+        gap=gap,
+    )
+    evolution, scale, shares = LchsSolver().plan_linear(system, request, allowed, chain)
+    factor = chain.define("scale_factor", "alpha_Gamma", scale, "scale factor of the block-encoding of Γ∞")
+    synthesis = context.synthesis_share * error
+    return Blueprint(
+        stages={"encoding": LyapunovIntegral(system.parts, middle, evolution, factor, allowed)},
+        allowance=synthesis / factor,
+        error_budget=complete({name: share * allowed for name, share in shares.items()})
+        | {"rotation_synthesis": synthesis},
+        # Whatever uses the encoding calls it in proportion to its scale factor.
+        weight=factor,
+        assumptions=(
+            *fermions.assumptions,
+            Assumption("settings minimise the T count times the scale factor", "computed"),
+        ),
+    )
+
+
+STEADY_STATE = Algorithm(
+    {"linear-system": ("fixed-point", "none"), "lchs": SOLVERS["lchs"].amplifications}, plan_steady_state
+)
+STEADY_ENCODING = Algorithm({"lchs": ("none",)}, plan_steady_encoding)

@@ -1,0 +1,88 @@
+"""The weights w of an `observable` task, as a state to overlap with."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qka_bloqs.algorithms.tasks import Observable
+from qka_bloqs.circuits.queries import BlackBox
+from qka_bloqs.circuits.states import ComplexState
+from qka_bloqs.errors import invalid
+from qka_bloqs.models import Lattice, Model
+from qka_bloqs.models.fermions.encoding import FermionModel
+from qka_bloqs.symbolic.chain import Chain, value_of
+from qka_bloqs.symbolic.exact import as_expr, is_symbolic
+from qka_bloqs.system import KoopmanSystem, Readout
+
+_KEY = "task.weights"
+
+
+def _named_operator(model: Model, task: Observable) -> Lattice:
+    if not isinstance(model, Lattice):
+        raise invalid(task.weights, "is defined only on a lattice; give the weights as a vector", _KEY)
+    if task.axis >= len(model.shape):
+        raise invalid(task.axis, f"must be below the lattice's {len(model.shape)} axes; they count from 0", "task.axis")
+    return model
+
+
+def readout_for(model: Model, system: KoopmanSystem, task: Observable, chain: Chain) -> Readout:
+    if task.weights == "black-box":
+        return Readout(BlackBox("U_w", system.bits), 1, 0, False)
+    if isinstance(task.weights, str):
+        lattice = _named_operator(model, task)
+        fermions = lattice.fermions(Chain())  # its sizes are the same symbols that `chain` has already
+        return fermions.per_mode_mean(*lattice.operator(task.weights, task.axis, fermions.matrices.h.sides), chain)
+    variables = {quantity.symbol: quantity.expr for quantity in chain if quantity.variable}
+    bits = value_of(
+        system.bits, {symbol: value if is_symbolic(value) else int(value) for symbol, value in variables.items()}
+    )
+    if is_symbolic(bits):
+        raise invalid(
+            task.weights, "a vector of weights needs a size that is a number; set the size, or name an observable", _KEY
+        )
+    dimension = (2 * model.matrices().modes) ** 2 if isinstance(model, FermionModel) else 2**bits
+    if len(task.weights) != dimension:
+        other = "'density' or 'current'" if isinstance(model, Lattice) else "'black-box'"
+        raise invalid(
+            list(task.weights),
+            f"has {len(task.weights)} entries and g has {dimension:,}; give one for each, or use {other}",
+            _KEY,
+        )
+
+    def same_size(found: int) -> int:
+        if found != bits:
+            raise invalid(
+                found,
+                f"these weights fit a state of {bits} qubits only; estimate other sizes with their own weights",
+                "qubits",
+            )
+        return found
+
+    chain.computed(
+        "weight_bits",
+        "w_w",
+        same_size,
+        [system.bits],
+        "qubits of the weights, which are loaded entry by entry",
+        "count",
+    )
+    amplitudes = np.zeros(2**bits, complex)
+    amplitudes[model.answer(0, 1).positions if isinstance(model, FermionModel) else slice(None)] = task.weights
+    norm = float(np.linalg.norm(amplitudes))
+    unit = model.fermions(Chain()).unit if isinstance(model, FermionModel) else 1
+    state = ComplexState(tuple(amplitudes.tolist())) if norm else None
+    return Readout(state, as_expr(norm) * unit, 0, not amplitudes.imag.any())
+
+
+def dense_weights(model: Model, task: Observable) -> tuple[NDArray[Any], float]:
+    """w and the constant of w†g + constant, for the classical answer."""
+    if task.weights == "black-box":
+        raise invalid(task.weights, "has no circuit, so it can be costed but not simulated", _KEY)
+    if not isinstance(task.weights, str):
+        return np.array(task.weights), 0.0
+    lattice = _named_operator(model, task)
+    matrix, constant = lattice.operator(task.weights, task.axis, lattice.shape)
+    return matrix.dense().real.ravel() / (4 * lattice.matrices().modes), constant

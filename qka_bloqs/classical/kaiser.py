@@ -1,0 +1,52 @@
+"""The Kaiser window for phase estimation, and how wide its peak is at a given chance of failure."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import scipy.special
+from numpy.typing import NDArray
+
+from qka_bloqs.symbolic.exact import rounded
+
+#: Zeros padded onto the window before its transform. They make the outcomes this much finer than its resolution.
+PADDING_BITS = 5
+MIN_POINTS = 16
+_FINE = 512
+_MARGIN = 1.02
+
+
+def window(points: int, sigma: float) -> NDArray[np.float64]:
+    """The paper's window, sampled at the middles of `points` cells so that its shape is the same at every length."""
+    argument = math.pi * sigma * np.sqrt(1 - ((2 * np.arange(points) + 1) / points - 1) ** 2)
+    values = scipy.special.i0e(argument) * np.exp(argument - math.pi * sigma)
+    return values / np.linalg.norm(values)
+
+
+def _half_width(points: int, sigma: float, failure: float) -> float:
+    """The least u such that the phase is within 2πu/points but for `failure`, wherever the outcomes fall."""
+    density = np.abs(np.fft.rfft(window(points, sigma), points * _FINE)) ** 2 / points
+    beyond = np.cumsum(density[::-1])[::-1] / _FINE
+    # A sum over the outcomes exceeds the integral by at most their spacing times the variation.
+    variation = np.cumsum(np.abs(np.diff(density, append=density[-1]))[::-1])[::-1]
+    tail = 2 * (beyond + (density + variation) / 2 / 2**PADDING_BITS)
+    return np.count_nonzero(tail * _MARGIN > failure) / _FINE
+
+
+@lru_cache(maxsize=1024)
+def best_window(failure: float) -> tuple[float, float]:
+    """σ and the half-width u. The shortest window and a long one, which is as good as any longer, both meet u."""
+    centre = math.log(1 / failure) / (2 * math.pi)
+    sigmas = [round(sigma, 2) for sigma in np.arange(max(0, centre - 0.3), centre + 0.7, 0.04).tolist()]
+    sigma = min(sigmas, key=lambda sigma: _half_width(64, sigma, failure))
+    return sigma, rounded(max(_half_width(points, sigma, failure) for points in (MIN_POINTS, 64, 512)), up=True)
+
+
+def window_shape(failure: float) -> float:
+    return best_window(failure)[0]
+
+
+def window_half_width(failure: float) -> float:
+    return best_window(failure)[1]
