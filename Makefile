@@ -6,21 +6,24 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 # One thread for each test worker: the workers already fill the cores.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
 
-.PHONY: estimates test test-slow lint
+.PHONY: estimates test test-slow lint bench
 
 estimates: $(VENV)/.installed
 	$(QKA) estimate estimates/kitaev-wire.toml
 	$(QKA) formula estimates/kitaev-wire.toml
-	$(QKA) estimate estimates/kitaev-wire.toml --format markdown --output estimates/kitaev-wire.md
+	$(BIN)/python -m tests.figures
 	$(QKA) sweep estimates/kitaev-wire.toml --vary size=2^4..2^60:15 --vary route=cheapest,paper \
 		--plot estimates/kitaev-wire-scaling.svg --format csv --output estimates/kitaev-wire-scaling.csv
-	@echo "Wrote the table, the sweep and the scaling plot to estimates/"
+	@echo "Wrote the tables, the sweep and the scaling plot to estimates/"
 
 test: $(VENV)/.dev
 	$(PYTEST) -m "not slow"
 
 test-slow: $(VENV)/.dev
 	$(PYTEST) -m slow
+
+bench: $(VENV)/.installed
+	$(BIN)/python tests/benchmarks/cold_start.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
 
 import sympy
 from qualtran import Bloq
@@ -72,6 +73,13 @@ def define_totals(
     With several stages, a stage's names end in its own: see `stage_name`. The errors of all
     rotations add up to `allowance`.
     """
+    chain.extend(_totals(tuple(stages.items()), repetitions, synthesis, allowance))
+
+
+@lru_cache(maxsize=64)
+def _totals(circuits: tuple[tuple[str, Bloq], ...], repetitions: Real, synthesis: Synthesis, allowance: Real) -> Chain:
+    """The bloqs are in symbols, so every point of a sweep shares these links."""
+    chain, stages = Chain(), dict(circuits)
     define = chain.define
     counts = _name_subroutines(list(stages.values()), chain)
     runs: list[dict[str, Size]] = []
@@ -118,6 +126,7 @@ def define_totals(
             f"{noun} in all",
             "natural",
         )
+    return chain
 
 
 def stage_name(count: str, stage: str, stages: Collection[str]) -> str:

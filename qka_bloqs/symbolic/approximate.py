@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
@@ -40,6 +41,11 @@ def compiled(expr: sympy.Expr) -> Function:
     return lambda values: operation(*[part(values) for part in parts])
 
 
+@lru_cache(maxsize=8192)
+def _symbols(expr: sympy.Expr) -> frozenset[sympy.Symbol]:
+    return frozenset(expr.free_symbols)
+
+
 def _cost(links: Sequence[Any], known: dict[sympy.Symbol, Any], objective: sympy.Expr) -> float:
     try:
         for link in links:
@@ -54,22 +60,45 @@ def _cost(links: Sequence[Any], known: dict[sympy.Symbol, Any], objective: sympy
         return math.inf
 
 
+def _needed(links: Sequence[Any], objective: sympy.Expr) -> list[Any]:
+    symbols, needed = set(_symbols(objective)), []
+    for link in reversed(links):
+        if link.symbol in symbols:
+            symbols |= _symbols(link.expr)
+            needed.append(link)
+    return needed[::-1]
+
+
+def _following(links: Sequence[Any], knob: sympy.Symbol) -> list[Any]:
+    symbols, following = {knob}, []
+    for link in links:
+        if symbols & _symbols(link.expr):
+            symbols.add(link.symbol)
+            following.append(link)
+    return following
+
+
 def tuned(
     chain: Sequence[Any], given: Mapping[sympy.Symbol, Any], objective: sympy.Expr | None
 ) -> dict[sympy.Symbol, float]:
     """The settings of a chain's quantities at which no change of one setting lowers `objective`."""
     knobs = [link for link in chain if link.options]
-    best = {link.symbol: link.options[0] for link in knobs}
+    first = {link.symbol: link.options[0] for link in knobs}
     if objective is None or not knobs:
-        return best
-    links = [link for link in chain if not link.variable and not link.options]
-    known = {symbol: value if isinstance(value, int) else float(value) for symbol, value in given.items()}
-    lowest, improved = _cost(links, known | best, objective), True
-    while improved:
-        improved = False
-        for knob in reversed(knobs):
-            for option in knob.options:
-                trial = best | {knob.symbol: option}
-                if trial != best and (cost := _cost(links, known | trial, objective)) < lowest * (1 - 1e-9):
-                    best, lowest, improved = trial, cost, True
-    return best
+        return first
+    links = _needed([link for link in chain if not link.is_input], objective)
+    best = {symbol: value if isinstance(value, int) else float(value) for symbol, value in given.items()} | first
+    lowest = _cost(links, best, objective)
+    if math.isinf(lowest):
+        return first
+    settled = 0
+    for knob in itertools.cycle(reversed(knobs)):
+        following, start = _following(links, knob.symbol), best
+        for option in knob.options:
+            trial = start | {knob.symbol: option}
+            if option != start[knob.symbol] and (cost := _cost(following, trial, objective)) < lowest * (1 - 1e-9):
+                best, lowest = trial, cost
+        settled = settled + 1 if best is start else 1
+        if settled == len(knobs):
+            break
+    return {symbol: best[symbol] for symbol in first}

@@ -6,7 +6,7 @@ numbers of the estimate. So the two cannot drift apart.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import attrs
@@ -29,7 +29,7 @@ _ASSUMPTIONS: dict[str, dict[str, bool]] = {
 SHRINKS = "shrinks"
 _INLINE_OPERATIONS = 25
 _REMEMBERED = 64
-_WEIGHTS = (0.003, 0.01, 0.03, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30)
+_WEIGHTS = (0.03, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30)
 
 
 @attrs.frozen
@@ -67,6 +67,7 @@ class Quantity:
 class Chain:
     def __init__(self) -> None:
         self._quantities: dict[str, Quantity] = {}
+        self._letters: set[str] = set()
         self._values: dict[tuple[Any, ...], Values] = {}
         #: What the tuned settings minimise.
         self.objective: Real = None
@@ -81,12 +82,17 @@ class Chain:
         return name in self._quantities
 
     def _add(self, name: str, letter: str, kind: Kind, expr: Real, meaning: str, **more: Any) -> sympy.Symbol:
-        if name in self or any(quantity.symbol.name == letter for quantity in self):
-            raise ValueError(f"{name} or {letter} is already defined")
-        symbol = sympy.Symbol(letter, **_ASSUMPTIONS[kind])
-        self._quantities[name] = Quantity(name, symbol, as_expr(expr), meaning, **more)
+        quantity = Quantity(name, sympy.Symbol(letter, **_ASSUMPTIONS[kind]), as_expr(expr), meaning, **more)
+        self.extend([quantity])
+        return quantity.symbol
+
+    def extend(self, quantities: Iterable[Quantity]) -> None:
+        for quantity in quantities:
+            if quantity.name in self or quantity.symbol.name in self._letters:
+                raise ValueError(f"{quantity.name} or {quantity.symbol} is already defined")
+            self._quantities[quantity.name] = quantity
+            self._letters.add(quantity.symbol.name)
         self._values.clear()
-        return symbol
 
     def variable(
         self, name: str, letter: str, value: Real, meaning: str, kind: Kind = "real", least: Real = 0
@@ -156,8 +162,8 @@ class Chain:
         for quantity in self:
             if quantity.symbol in values:
                 continue
-            if quantity.options or any(
-                is_symbolic(values.get(symbol, symbol)) for symbol in quantity.expr.free_symbols
+            if symbolic and (
+                quantity.options or any(is_symbolic(values[symbol]) for symbol in quantity.expr.free_symbols)
             ):
                 values[quantity.symbol] = self._in_users_symbols(quantity, values)
             elif quantity.compute:

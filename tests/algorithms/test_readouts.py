@@ -228,7 +228,7 @@ class TestDecayRates:
 
 
 class TestSteadyState:
-    @pytest.mark.parametrize("route", BOTH)
+    @pytest.mark.parametrize("route", PAPER_IS_SLOW)
     def test_the_state_case(self, route):
         found, expected = (
             simulated(case("kitaev-steady", route=route)),
@@ -311,7 +311,7 @@ class TestGrowth:
         assert 0.98 <= slope([1 / row.parameters["gap"] for row in rows], [row.total.t_count for row in rows]) < 1.12
 
 
-@pytest.mark.parametrize("route", BOTH)
+@pytest.mark.parametrize("route", PAPER_IS_SLOW)
 @pytest.mark.parametrize("name", ["kitaev-heat", "bond-loss-rates", "kitaev-steady"])
 def test_three_readings_of_the_planned_circuits(name, route):
     for stage in case(name, size=8, error=0.05, route=route).estimate().stages:
