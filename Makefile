@@ -14,7 +14,10 @@ estimates: $(VENV)/.installed
 	$(BIN)/python -m tests.figures
 	$(QKA) sweep estimates/kitaev-wire.toml --vary size=2^4..2^60:15 --vary route=cheapest,paper \
 		--plot estimates/kitaev-wire-scaling.svg --format csv --output estimates/kitaev-wire-scaling.csv
-	@echo "Wrote the tables, the sweep and the scaling plot to estimates/"
+	$(QKA) sweep estimates/population-ring.toml --vary size=2^4..2^60:8 --vary route=cheapest,paper \
+		--plot estimates/population-ring-scaling.svg --format markdown --output estimates/population-ring-scaling.md
+	$(BIN)/python -m qka_bloqs.report.paper_figures estimates
+	@echo "Wrote the tables and plots to estimates/"
 
 test: $(VENV)/.dev
 	$(PYTEST) -m "not slow"

@@ -3,9 +3,12 @@
 from qka_bloqs import report
 from qka_bloqs.algorithms.dynamic import DynamicQKA
 from qka_bloqs.algorithms.tasks import DecayRates, Heat, History, Observable, State, SteadyEncoding, SteadyState
+from qka_bloqs.classical.interaction import interaction_picture
+from qka_bloqs.classical.polynomial import PolynomialODE
+from qka_bloqs.classical.separation import separation_family
 from qka_bloqs.costs.counts import Counts
 from qka_bloqs.errors import QKAError
-from qka_bloqs.models import Lattice, Majorana, Oracle
+from qka_bloqs.models import Lattice, Majorana, Oracle, Population, PopulationRing
 from qka_bloqs.study.display import Displayed
 from qka_bloqs.study.estimate import Estimate
 from qka_bloqs.study.formula import Formula
@@ -29,6 +32,9 @@ __all__ = [
     "Method",
     "Observable",
     "Oracle",
+    "PolynomialODE",
+    "Population",
+    "PopulationRing",
     "QKAError",
     "Simulation",
     "State",
@@ -37,4 +43,6 @@ __all__ = [
     "Study",
     "Sweep",
     "estimate",
+    "interaction_picture",
+    "separation_family",
 ]

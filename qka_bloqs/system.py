@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from typing import Literal, NamedTuple, Protocol
 
 import attrs
 from qualtran import Bloq
 from qualtran.bloqs.block_encoding import BlockEncoding
 
-from qka_bloqs.circuits.circuit import Encoding
+from qka_bloqs.circuits.carleman import Extracted
+from qka_bloqs.circuits.circuit import Encoding, Preparation
 from qka_bloqs.circuits.pencils import GeneratorPencil
 from qka_bloqs.circuits.queries import Query
 from qka_bloqs.errors import HypothesisError, invalid
@@ -34,6 +36,8 @@ class NormBounds(NamedTuple):
         output: A lower bound on its root mean square over the output times.
         output_high: An upper bound on the same.
         source: How the bounds are known.
+        whole_high: If the output is only a part of g, the two bounds above are on that part, and
+            this one is on all of g.
     """
 
     peak: float
@@ -41,6 +45,7 @@ class NormBounds(NamedTuple):
     output: float
     output_high: float
     source: Assumption
+    whole_high: float | None = None
 
 
 class Trajectory(Protocol):
@@ -56,19 +61,42 @@ class Trajectory(Protocol):
 
 @attrs.frozen
 class NormRange:
-    """The assumption that low ≤ ‖g(τ)‖ ≤ high at all times."""
+    """The assumption that low ≤ ‖g(τ)‖ ≤ high at all times. With `log_norm`, g starts at norm 1 and has no drive."""
 
     low: float
     high: float
     of: str = "‖g(τ)‖"
+    log_norm: float = 0
 
     @property
     def sizes(self) -> tuple[Size, ...]:
         return ()
 
     def bounds(self, sizes: tuple[int, ...], time: float, steps: int | None) -> NormBounds:
+        if self.log_norm < 0 and self.low > (most := math.exp(self.log_norm * time)) * (1 + 1e-9):
+            mend = f"cannot hold, as the log-norm leaves at most {most:.4g} at time {time:g}; lower the first bound"
+            raise invalid([self.low, self.high], mend, "model.norm")
         claim = Assumption(f"{self.low:g} ≤ {self.of} ≤ {self.high:g} up to the final time", "assumed")
         return NormBounds(self.high, self.high, self.low, self.high, claim)
+
+
+class Closure(NamedTuple):
+    """How well a truncated equation must do, in the symbols of a chain.
+
+    Attributes:
+        time, steps: The output times.
+        error: The angle allowed between the true and the truncated output.
+        weight_norm: If given, `error` is instead the additive error of w†g for weights of this norm.
+        order: The order of the truncation, if the user has set it.
+        at_start: Whether the time is 0.
+    """
+
+    time: Real
+    steps: int | None
+    error: Real
+    weight_norm: float | None = None
+    order: int | None = None
+    at_start: bool = False
 
 
 class Readout(NamedTuple):
@@ -90,7 +118,7 @@ class Split(Protocol):
     def floor(self) -> float: ...
 
     @property
-    def ceiling(self) -> float: ...
+    def ceiling(self) -> Real: ...
 
     @property
     def centre(self) -> float:
@@ -106,7 +134,7 @@ class GeneratorSplit:
 
     generator: BlockEncoding
     floor: float
-    ceiling: float
+    ceiling: Real
     copies: int = 1
     centre = 0.0
 
@@ -126,6 +154,7 @@ class KoopmanSystem:
         initial_norm: ‖g(0)‖, in a unit of the model's choice.
         drive: Prepares b/‖b‖; None if b = 0.
         drive_norm: ‖b‖, in the same unit.
+        hidden_bits: The leading qubits of g that are 0 on the part that is the output.
         log_norm: An upper bound on the largest eigenvalue of (K + K†)/2.
         is_real: Whether g stays real, which halves the cost of an overlap or better.
         trajectory: Bounds on ‖g(τ)‖, in the same unit.
@@ -138,6 +167,7 @@ class KoopmanSystem:
     initial_norm: Real = 1
     drive: Bloq | None = None
     drive_norm: Real = 0
+    hidden_bits: Size = 0
     log_norm: Real
     is_real: bool = False
     trajectory: Trajectory
@@ -168,7 +198,7 @@ class KoopmanSystem:
 
     @property
     def parts(self) -> Split:
-        return self.split or GeneratorSplit(self.generator, 0 - self.log_norm, float(self.generator.alpha))
+        return self.split or GeneratorSplit(self.generator, 0 - self.log_norm, Query("generator", self.generator).alpha)
 
     @property
     def sources(self) -> tuple[Query | None, Query | None]:
@@ -176,3 +206,7 @@ class KoopmanSystem:
         return Query("initial", self.initial) if self.initial else None, Query(
             "drive", self.drive
         ) if self.drive else None
+
+    def output_of(self, state: Preparation) -> Preparation:
+        """From a preparation of g, or of a history of it, the preparation of the output."""
+        return Extracted(state, state.system_bitsize - self.bits, self.hidden_bits) if self.hidden_bits != 0 else state

@@ -25,6 +25,7 @@ _OTHERS = {
     "Chain with bond loss: a decay rate": ("chain-decay-rates", {}),
     "Boundary-driven chain: history": ("boundary-driven-chain", {}),
     "3D tight-binding: state": ("tight-binding-3d", {}),
+    "Ring of 2^30 populations: history": ("population-ring", {}),
     "Black box at αt = 1000: state": ("black-box", {}),
 }
 

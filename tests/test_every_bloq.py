@@ -54,6 +54,10 @@ STUDIES = {
     "exponential": lambda: case("bond-loss-rates", route="paper"),
     "steady": lambda: case("kitaev-steady", route="paper"),
     "steady-encoding": lambda: case("dimer-steady-encoding", error=0.5),
+    "populations": lambda: case("two-species-history", time=0.2, error=0.2, route="paper"),
+    "ring": lambda: qka.Study.load(
+        "population-ring", {"time": 0.2, "model.patch": 2, "size": 4, "method.truncation_order": 2}
+    ),
     "instant": lambda: case("driven-chain-history", time=0, task__steps=2),
 }
 # Loops are cut short so that whole algorithms flatten quickly. The formulas hold for any values.
@@ -80,6 +84,7 @@ SLOW = {
     "steady",
     "steady-encoding",
     "heat",
+    "populations",
 }
 NAMES = [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in STUDIES]
 

@@ -8,6 +8,14 @@ from qka_bloqs.symbolic.chain import Chain
 from qka_bloqs.symbolic.exact import Real, Size, as_expr, at_most
 
 
+def capped(error: Real, chain: Chain) -> Real:
+    """A large error weakens the bound on the amplitude by more than it saves, so less of it may be used."""
+    return at_most(
+        error,
+        chain.tunable("error_cap", "epsilon_max", (1, 0.3, 0.2, 0.1, 0.05, 0.02), "most of the error that is used"),
+    )
+
+
 def plan_amplification(kind: str, low: Real, high: Real, chain: Chain) -> tuple[Size, Real]:
     """The rounds, and a bound on the chance of success, for an amplitude from `low` to `high`.
 

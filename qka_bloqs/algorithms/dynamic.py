@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import attrs
 
-from qka_bloqs.algorithms.amplification import plan_amplification
+from qka_bloqs.algorithms.amplification import capped, plan_amplification
 from qka_bloqs.algorithms.interface import Algorithm, Blueprint, Context, post_selected
-from qka_bloqs.algorithms.request import Norms, make_request, norms_up_to
+from qka_bloqs.algorithms.request import Norms, make_request, norms_up_to, pose
 from qka_bloqs.algorithms.tasks import History, State
 from qka_bloqs.circuits.amplification import Amplified, Schedule
 from qka_bloqs.circuits.circuit import Preparation
@@ -48,7 +48,9 @@ class DynamicQKA(Preparation):
 
     @property
     def _circuit(self) -> Amplified:
-        return Amplified(self.evolution.bloq(self.system), self.rounds, self.amplitude, self.schedule)
+        return Amplified(
+            self.system.output_of(self.evolution.bloq(self.system)), self.rounds, self.amplitude, self.schedule
+        )
 
     @property
     def system_bitsize(self) -> Size:
@@ -70,7 +72,7 @@ def plan_evolution(
     system: KoopmanSystem, request: Request, solver: Solver, norms: Norms, error: Real, context: Context
 ) -> Blueprint:
     """`request` holds the part of `error` that is not kept for rotations."""
-    plan = solver.plan(system, request, context.chain)
+    plan = solver.plan(system, attrs.evolve(request, error=capped(request.error, context.chain)), context.chain)
     kind = "none" if plan.amplitude == 1 else context.construction.amplification
     rounds, probability = plan_amplification(kind, plan.amplitude, plan.amplitude_high, context.chain)
     bloq = DynamicQKA(system, plan.evolution, rounds, plan.amplitude, "grover" if kind == "grover" else "fixed-point")
@@ -80,16 +82,13 @@ def plan_evolution(
 
 
 def plan_dynamic(model: Model, task: State | History, context: Context) -> Blueprint:
-    chain = context.chain
-    system = model.system(chain, encoding=context.construction.encoding)
-    error, time = (
-        chain.variable("error", "epsilon", task.error, "error"),
-        chain.variable("time", "t", task.time, "time"),
+    posed = pose(model, task, context)
+    norms = norms_up_to(posed.system, posed.time, task.steps, normalised=True)
+    request = make_request(
+        posed.system, norms, posed.time, task.steps, (1 - context.synthesis_share) * posed.rest, context.chain
     )
-    norms = norms_up_to(system, time, task.steps, normalised=True)
-    request = make_request(system, norms, time, task.steps, (1 - context.synthesis_share) * error, chain)
     solver = InstantSolver() if task.time == 0 else SOLVERS[context.construction.solver]
-    return plan_evolution(system, request, solver, norms, error, context)
+    return posed.finish(plan_evolution(posed.system, request, solver, norms, posed.rest, context), context.chain)
 
 
 DYNAMIC = Algorithm({name: solver.amplifications for name, solver in SOLVERS.items()}, plan_dynamic)

@@ -36,6 +36,7 @@ class Context:
     construction: Construction
     synthesis: Synthesis
     synthesis_share: Real
+    truncation_order: int | None = None
 
 
 class Decoder(Protocol):

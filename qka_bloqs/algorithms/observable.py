@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from qka_bloqs.algorithms.estimation import Window, measured
 from qka_bloqs.algorithms.interface import KNOWN, Algorithm, Blueprint, Context, fermion_model, known_answer
 from qka_bloqs.algorithms.published_readout import plan_published
-from qka_bloqs.algorithms.request import make_request, norms_up_to
+from qka_bloqs.algorithms.request import Norms, Posed, make_request, norms_up_to, pose
 from qka_bloqs.algorithms.tasks import Heat, Observable
 from qka_bloqs.algorithms.weights import readout_for
 from qka_bloqs.circuits.circuit import Preparation
@@ -68,7 +68,7 @@ def _plan_direct(
         shares = chain.shares({"amplitude_estimation": "A", "evolution": "E"}, start=0.1)
         allowed = chain.define("absolute_error", "E", shares["evolution"] * error / size, "error allowed in g")
         evolution, scale, parts = LchsSolver().plan_linear(system, request, allowed, chain)
-        state, precision = evolution.bloq(system), shares["amplitude_estimation"] * error
+        state, precision = system.output_of(evolution.bloq(system)), shares["amplitude_estimation"] * error
         errors = {name: part * shares["evolution"] * error for name, part in parts.items()}
     overlap = Overlap(state, QueriedState(Query("readout", readout.state)))
     real = system.is_real and readout.is_real
@@ -105,30 +105,26 @@ def _plan_direct(
 
 
 def _plan(
-    system: KoopmanSystem, readout: Readout, task: Heat | Observable, context: Context, initial_term: Real | None = None
+    posed: Posed, readout: Readout, task: Heat | Observable, context: Context, initial_term: Real | None = None
 ) -> Blueprint:
     """With `initial_term`, that part of the offset is −factor·⟨w|g(0)⟩, which the paper's route measures too."""
-    chain = context.chain
+    chain, system = context.chain, posed.system
     if readout.state is None or (task.time == 0 and system.initial is None):
         raise HypothesisError("The answer is known without a circuit; leave method.solver unset.")
-    error, time = (
-        chain.variable("error", "epsilon", task.error, "error"),
-        chain.variable("time", "t", task.time, "time"),
-    )
     failure = chain.variable("failure", "delta_f", task.failure, "chance of failure")
     published = context.construction.solver == "taylor" and task.time != 0
-    norms = norms_up_to(system, time, None, normalised=published)
-    request = make_request(system, norms, time, None, error, chain)
+    norms = norms_up_to(system, posed.time, None, normalised=published)
+    request = make_request(system, norms, posed.time, None, posed.rest, chain)
     if published:
         blueprint = plan_published(system, readout, request, failure, context, initial_term)
     else:
         blueprint = _plan_direct(system, readout, request, failure, context, task.time == 0)
-    return attrs.evolve(
-        blueprint, assumptions=(*system.assumptions, *blueprint.assumptions), computed=norms.assumptions
-    )
+    return posed.finish(attrs.evolve(blueprint, assumptions=system.assumptions, computed=norms.assumptions), chain)
 
 
-def _known_within(value: Real, bound: Real, error: Real, chain: Chain, claim: str) -> Blueprint:
+def _known_within(
+    value: Real, bound: Real, error: Real, chain: Chain, claim: str, norms: Norms | None = None
+) -> Blueprint:
     """`value` as the answer, for as long as the true one is within the error of it."""
 
     def checked(bound: float, error: float) -> float:
@@ -142,19 +138,18 @@ def _known_within(value: Real, bound: Real, error: Real, chain: Chain, claim: st
     limit = chain.computed("answer_bound", "E", checked, (bound, error), "bound on the error of the known answer")
 
     def computed(values: Values) -> tuple[Assumption, ...]:
-        return (
-            Assumption(
-                claim.format(bound=float(value_of(limit, values)), value=float(value_of(value, values))), "proved"
-            ),
-        )
+        grounds = norms.assumptions(values) if norms else ()
+        text = claim.format(bound=float(value_of(limit, values)), value=float(value_of(value, values)))
+        return Assumption(text, grounds[0].status if grounds else "proved"), *grounds
 
     return known_answer(value, limit, computed=computed)
 
 
 def plan_heat(model: Model, task: Heat, context: Context) -> Blueprint:
     chain = context.chain
-    fermions = fermion_model(model, task).fermions(chain)
+    of_fermions = fermion_model(model, task)
     if context.construction.solver == KNOWN:
+        fermions = of_fermions.fermions(chain)
         error, time = (
             chain.variable("error", "epsilon", task.error, "error"),
             chain.variable("time", "t", task.time, "time"),
@@ -164,31 +159,29 @@ def plan_heat(model: Model, task: Heat, context: Context) -> Blueprint:
         )
         claim = "the heat per mode is within {bound:.3g} of 0, so 0 already meets the error and no circuit is needed"
         return _known_within(0, rate * time, error, chain, claim)
+    posed = pose(model, task, context)
+    fermions = of_fermions.fermions(Chain())  # its sizes are the same symbols that `chain` has already
     start = fermions.initial_energy()
     energy = fermions.per_mode_mean(fermions.matrices.h, 0, chain)
     heat = Readout(energy.state, -energy.factor, start, True)
-    return _plan(fermions.system(chain, context.construction.encoding), heat, task, context, start)
+    return _plan(posed, heat, task, context, start)
 
 
 def plan_observable(model: Model, task: Observable, context: Context) -> Blueprint:
     chain = context.chain
-    system = model.system(chain, context.construction.encoding)
-    readout = readout_for(model, system, task, chain)
+    posed = pose(model, task, context, 1.0 if isinstance(task.weights, str) else float(np.linalg.norm(task.weights)))
+    readout = readout_for(model, posed.system, task, chain)
     if context.construction.solver != KNOWN:
-        return _plan(system, readout, task, context)
-    error, time = (
-        chain.variable("error", "epsilon", task.error, "error"),
-        chain.variable("time", "t", task.time, "time"),
-    )
-    norms = norms_up_to(system, time, None, normalised=False)
+        return _plan(posed, readout, task, context)
+    norms = norms_up_to(posed.system, posed.time, None, normalised=False)
     top = chain.computed(
         "output_high_norm", "g_top", lambda *args: norms.function(*args).output_high, norms.args, "bound on ‖g(t)‖"
     )
     claim = (
         "‖w‖·‖g(t)‖ is at most {bound:.3g}, so the answer {value:g} already meets the error and no circuit is needed"
     )
-    known = _known_within(readout.offset, abs(as_expr(readout.factor)) * top, error, chain, claim)
-    return attrs.evolve(known, computed=lambda values: (*known.computed(values), *norms.assumptions(values)))
+    known = _known_within(readout.offset, abs(as_expr(readout.factor)) * top, posed.rest, chain, claim, norms)
+    return posed.finish(attrs.evolve(known, assumptions=posed.system.assumptions), chain)
 
 
 _SOLVERS = {"taylor": ("none",), "lchs": ("none",), KNOWN: ("none",)}

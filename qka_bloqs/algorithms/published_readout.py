@@ -69,7 +69,8 @@ def plan_published(
     angle = chain.define("evolution_angle", "theta", angle, "angle allowed between the solver's state and g")
     plan = TaylorSolver().plan(system, attrs.evolve(request, error=angle), chain)
     scale = chain.define("output_scale", "Y", plan.scale, "bound on the history's norm for each copy of the output")
-    state: Any = plan.evolution.bloq(system)
+    solved: Any = plan.evolution.bloq(system)
+    state = system.output_of(solved)
     target = QueriedState(Query("readout", readout.state))
 
     lost = (1 - context.synthesis_share) * failure
@@ -78,7 +79,7 @@ def plan_published(
     largest = request.output_high + request.output_norm * angle * _LEVER
     stages = {
         "history_norm": window.walk(
-            SuccessReflection(ReflectionResidue(state.solver)),
+            SuccessReflection(ReflectionResidue(solved.solver)),
             None,
             2 * in_g["history_norm"] / largest,
             "history_norm",

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import sympy
 
+from qka_bloqs.algorithms.interface import Blueprint, Context
+from qka_bloqs.algorithms.tasks import Heat, History, Observable, State
 from qka_bloqs.circuits.queries import Query
 from qka_bloqs.errors import HypothesisError
+from qka_bloqs.models import Model
 from qka_bloqs.solvers.interface import Request
-from qka_bloqs.symbolic.chain import Chain, Values, value_of
-from qka_bloqs.symbolic.exact import Real, as_python, is_symbolic
-from qka_bloqs.system import Assumption, KoopmanSystem, NormBounds
+from qka_bloqs.symbolic.chain import Chain, Values, number_at, value_of
+from qka_bloqs.symbolic.exact import Real, is_symbolic
+from qka_bloqs.system import Assumption, Closure, KoopmanSystem, NormBounds
 
 MAX_GROWTH_EXPONENT = 100
+# A hierarchy whose order is set by hand takes the first.
+_TRUNCATION_SHARES = (0.1, 0.02, 0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9)
 
 
 @attrs.frozen
@@ -26,7 +31,7 @@ class Norms:
     args: Sequence[Real]
 
     def assumptions(self, values: Values) -> tuple[Assumption, ...]:
-        args = [as_python(value_of(arg, values)) for arg in self.args]
+        args = [number_at(arg, values) for arg in self.args]
         return () if any(map(is_symbolic, args)) else (self.function(*args).source,)
 
 
@@ -60,7 +65,7 @@ def make_request(
             f"{field}_norm", letter, lambda *args: getattr(norms.function(*args), field), norms.args, meaning
         )
 
-    return Request(
+    request = Request(
         time=time,
         steps=steps,
         error=error,
@@ -74,3 +79,63 @@ def make_request(
         output_norm=bound("output", "g_out", "lower bound on ‖g‖ in the output"),
         output_high=bound("output_high", "g_top", "upper bound on the same"),
     )
+    if system.hidden_bits == 0:
+        return attrs.evolve(request, whole_high=request.output_high)
+    return attrs.evolve(request, whole_high=bound("whole_high", "g_all", "upper bound on all of g there"))
+
+
+@attrs.frozen
+class Posed:
+    """A model's system for one task, with the chain's names for the task's time and error.
+
+    `truncation` is the budget's line for a truncated equation, if it has one.
+    """
+
+    system: KoopmanSystem
+    time: Real
+    error: Real
+    truncation: Mapping[str, Real]
+
+    @property
+    def rest(self) -> Real:
+        return self.error - sum(self.truncation.values())
+
+    def finish(self, blueprint: Blueprint, chain: Chain) -> Blueprint:
+        """With the truncation's line, and a word on it where it was measured."""
+
+        def computed(values: Values) -> tuple[Assumption, ...]:
+            if "measured_truncation_error" not in chain:
+                return blueprint.computed(values)
+            found, line = (
+                float(values[chain["measured_truncation_error"].symbol]),
+                value_of(sum(self.truncation.values()), values),
+            )
+            over = not is_symbolic(line) and found > line
+            verdict = f", which is OVER its line of {float(line):.3g}: raise method.truncation_order" if over else ""
+            return Assumption(f"the measured truncation error is {found:g}{verdict}", "computed"), *blueprint.computed(
+                values
+            )
+
+        return attrs.evolve(blueprint, error_budget={**self.truncation, **blueprint.error_budget}, computed=computed)
+
+
+def pose(
+    model: Model, task: State | History | Heat | Observable, context: Context, weight_norm: float | None = None
+) -> Posed:
+    chain, order = context.chain, context.truncation_order
+    error = chain.variable("error", "epsilon", task.error, "error")
+    # Time 0 has a circuit of its own, so neither formula holds at the other's times.
+    time = (
+        chain.define("time", "t", 0, "time")
+        if task.time == 0
+        else chain.variable("time", "t", task.time, "time", least=1e-30)
+    )
+    share: Real = 0
+    if model.is_truncated:
+        shares = _TRUNCATION_SHARES[: 1 if order else None]
+        share = chain.tunable(
+            "truncation_share", "f_C", shares, "share of the error for the truncation of the hierarchy"
+        )
+    closure = Closure(time, getattr(task, "steps", None), share * error, weight_norm, order, task.time == 0)
+    system = model.system(chain, context.construction.encoding, closure)
+    return Posed(system, time, error, {"carleman_truncation": closure.error} if system.hidden_bits != 0 else {})

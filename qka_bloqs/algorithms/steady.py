@@ -5,7 +5,7 @@ from __future__ import annotations
 import attrs
 from sympy import Rational, atan, ceiling, log, sin, sqrt
 
-from qka_bloqs.algorithms.amplification import plan_amplification
+from qka_bloqs.algorithms.amplification import capped, plan_amplification
 from qka_bloqs.algorithms.dynamic import plan_evolution
 from qka_bloqs.algorithms.interface import Algorithm, Blueprint, Context, complete, fermion_model, post_selected
 from qka_bloqs.algorithms.request import Norms, make_request
@@ -17,7 +17,7 @@ from qka_bloqs.circuits.queries import QueriedEncoding, QueriedState, Query
 from qka_bloqs.errors import HypothesisError
 from qka_bloqs.models import Model
 from qka_bloqs.models.fermions.encoding import Fermions
-from qka_bloqs.models.fermions.spectra import DENSE_GAP_MODES, steady_bounds, steady_gap
+from qka_bloqs.models.fermions.spectra import momentum_gap, steady_bounds, steady_gap
 from qka_bloqs.solvers import SOLVERS
 from qka_bloqs.solvers.interface import Request
 from qka_bloqs.solvers.lchs import LchsSolver
@@ -47,9 +47,8 @@ def _at_rest(model: Model, task: SteadyState | SteadyEncoding, context: Context)
 def _needs_damping(fermions: Fermions) -> None:
     if not fermions.gap:
         raise HypothesisError(
-            "The integral for Γ∞ needs every mode to be damped, but the least eigenvalue of X is not known to be "
-            "above 0, so its gap is 0. Give every mode a bath; `steady-state` by the linear solver also takes up "
-            f"to {DENSE_GAP_MODES} modes with no such gap."
+            "The integral for Γ∞ needs every mode to be damped, but X is not known to be positive definite, so its "
+            "gap is 0. Give every mode a bath, or use the task `steady-state` with the linear solver."
         )
 
 
@@ -63,6 +62,7 @@ def plan_steady_state(model: Model, task: SteadyState, context: Context) -> Blue
     if solver == "lchs":
         _needs_damping(fermions)
         return plan_evolution(system, attrs.evolve(request, gap=gap), SOLVERS[solver], norms, error, context)
+    request = attrs.evolve(request, error=capped(request.error, chain))
     kappa = chain.define("condition_number", "kappa", at_least(request.alpha / gap, 1), "condition number")
     top = at_most(request.output_high, request.drive_norm / gap)
     eta = chain.define("reflection_error", "eta", sin(request.error) / sqrt(2), "accuracy of the kernel reflection")
@@ -82,9 +82,11 @@ def plan_steady_state(model: Model, task: SteadyState, context: Context) -> Blue
     attempt = KernelReflection(matrix, drive, kappa, at_least(request.alpha * top / request.drive_norm, 1), rounds)
     boosts, probability = plan_amplification(amplification, amplitude, 1, chain)
     assumptions = system.assumptions
-    if not fermions.gap:
-        closing = "the gap is this size's alone: it comes from transport, so it closes and the cost grows with N"
+    if not fermions.gap and not momentum_gap(fermions.axes, fermions.matrices):
+        closing = "the gap holds for this size alone; if it closes as N grows, the cost grows with N"
         assumptions += (Assumption(closing, "computed"),)
+    elif not fermions.gap:
+        assumptions += (Assumption("the gap holds at every size: it is the least over all momenta", "proved"),)
     bloq = Amplified(attempt, boosts, amplitude, "fixed-point")
     return post_selected(
         bloq,

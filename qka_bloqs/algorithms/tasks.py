@@ -73,7 +73,7 @@ class Heat:
 
 def _weights(value: object) -> str | tuple[complex, ...]:
     if isinstance(value, str) and "." not in value:
-        return one_of("density", "current", "black-box")(value)
+        return one_of("density", "current", "uniform", "black-box")(value)
     return numbers.checked(vector, lambda entries: numbers.moderate(max(map(abs, entries))), numbers.MODERATE)(value)
 
 
@@ -81,8 +81,9 @@ def _weights(value: object) -> str | tuple[complex, ...]:
 class Observable:
     """w†g(time), to within `error` except with probability `failure`.
 
-    `weights` is the vector w; `density` or `current`, each per mode, on a lattice; or `black-box` for a unit
-    vector whose preparation is left out of the counts. The current flows along `axis`.
+    `weights` is the vector w; `density` or `current`, each per mode, on a lattice; `uniform`, the
+    unit vector of equal entries; or `black-box`, a unit vector whose preparation is left out of the
+    counts. The current flows along `axis`.
     """
 
     kind: ClassVar[str] = "observable"

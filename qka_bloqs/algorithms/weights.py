@@ -5,16 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import sympy
 from numpy.typing import NDArray
 
 from qka_bloqs.algorithms.tasks import Observable
 from qka_bloqs.circuits.queries import BlackBox
-from qka_bloqs.circuits.states import ComplexState
+from qka_bloqs.circuits.states import ComplexState, Spread
 from qka_bloqs.errors import invalid
-from qka_bloqs.models import Lattice, Model
+from qka_bloqs.models import Lattice, Model, Oracle, PopulationRing
 from qka_bloqs.models.fermions.encoding import FermionModel
-from qka_bloqs.symbolic.chain import Chain, value_of
-from qka_bloqs.symbolic.exact import as_expr, is_symbolic
+from qka_bloqs.symbolic.chain import Chain
+from qka_bloqs.symbolic.exact import Real, as_expr, as_python, is_symbolic
 from qka_bloqs.system import KoopmanSystem, Readout
 
 _KEY = "task.weights"
@@ -28,24 +29,32 @@ def _named_operator(model: Model, task: Observable) -> Lattice:
     return model
 
 
+def _unit(model: Model) -> Real:
+    return model.fermions(Chain()).unit if isinstance(model, FermionModel) else 1
+
+
 def readout_for(model: Model, system: KoopmanSystem, task: Observable, chain: Chain) -> Readout:
+    width = sympy.expand(system.bits - system.hidden_bits)
     if task.weights == "black-box":
-        return Readout(BlackBox("U_w", system.bits), 1, 0, False)
+        return Readout(BlackBox("U_w", as_python(width)), _unit(model), 0, False)
+    if task.weights == "uniform":
+        if not isinstance(model, PopulationRing | Oracle):
+            raise invalid(
+                task.weights, "is defined on a population-ring or an oracle; give the weights as a vector", _KEY
+            )
+        return Readout(Spread(as_python(width), as_python(width)), 1, 0, True)
     if isinstance(task.weights, str):
         lattice = _named_operator(model, task)
         fermions = lattice.fermions(Chain())  # its sizes are the same symbols that `chain` has already
         return fermions.per_mode_mean(*lattice.operator(task.weights, task.axis, fermions.matrices.h.sides), chain)
-    variables = {quantity.symbol: quantity.expr for quantity in chain if quantity.variable}
-    bits = value_of(
-        system.bits, {symbol: value if is_symbolic(value) else int(value) for symbol, value in variables.items()}
-    )
+    bits = as_python(chain.given(width))
     if is_symbolic(bits):
         raise invalid(
             task.weights, "a vector of weights needs a size that is a number; set the size, or name an observable", _KEY
         )
-    dimension = (2 * model.matrices().modes) ** 2 if isinstance(model, FermionModel) else 2**bits
+    dimension = model.dimension
     if len(task.weights) != dimension:
-        other = "'density' or 'current'" if isinstance(model, Lattice) else "'black-box'"
+        other = "'density' or 'current'" if isinstance(model, Lattice) else "'uniform' or 'black-box'"
         raise invalid(
             list(task.weights),
             f"has {len(task.weights)} entries and g has {dimension:,}; give one for each, or use {other}",
@@ -65,22 +74,23 @@ def readout_for(model: Model, system: KoopmanSystem, task: Observable, chain: Ch
         "weight_bits",
         "w_w",
         same_size,
-        [system.bits],
+        [width],
         "qubits of the weights, which are loaded entry by entry",
         "count",
     )
     amplitudes = np.zeros(2**bits, complex)
-    amplitudes[model.answer(0, 1).positions if isinstance(model, FermionModel) else slice(None)] = task.weights
+    amplitudes[slice(None) if isinstance(model, Oracle) else model.answer(0, 1).positions] = task.weights
     norm = float(np.linalg.norm(amplitudes))
-    unit = model.fermions(Chain()).unit if isinstance(model, FermionModel) else 1
     state = ComplexState(tuple(amplitudes.tolist())) if norm else None
-    return Readout(state, as_expr(norm) * unit, 0, not amplitudes.imag.any())
+    return Readout(state, as_expr(norm) * _unit(model), 0, not amplitudes.imag.any())
 
 
 def dense_weights(model: Model, task: Observable) -> tuple[NDArray[Any], float]:
     """w and the constant of w†g + constant, for the classical answer."""
     if task.weights == "black-box":
         raise invalid(task.weights, "has no circuit, so it can be costed but not simulated", _KEY)
+    if task.weights == "uniform":
+        return np.full(model.dimension, model.dimension**-0.5), 0.0
     if not isinstance(task.weights, str):
         return np.array(task.weights), 0.0
     lattice = _named_operator(model, task)

@@ -9,7 +9,7 @@ import sympy
 
 from qka_bloqs.circuits.wires import NO_WIRES, Wires
 from qka_bloqs.classical.banded import BandedMatrix, Box
-from qka_bloqs.symbolic.exact import Size, as_expr
+from qka_bloqs.symbolic.exact import Size, tidy
 
 
 @attrs.frozen(cache_hash=True)
@@ -70,7 +70,7 @@ def sum_over_cells(axes: Sequence[Axis], pieces: Iterable[tuple[Box, float]]) ->
         weights[box] = weights.get(box, 0.0) + value
     total = sympy.Integer(0)
     for box, weight in weights.items():
-        term = as_expr(float(f"{weight:.15g}"))
+        term = tidy(weight)
         for axis, (start, stop) in zip(axes, box, strict=True):
             term *= axis.position(stop) - axis.position(start)
         total += term

@@ -11,7 +11,7 @@ from qualtran.resource_counting import GateCounts, QECGatesCost
 from qka_bloqs.circuits.circuit import Circuit, Encoding, Preparation, ZeroFlagged, control_system
 from qka_bloqs.circuits.wires import Wires
 from qka_bloqs.circuits.wiring import Wiring
-from qka_bloqs.symbolic.exact import Real, Size, as_expr, is_symbolic
+from qka_bloqs.symbolic.exact import Real, Size, tidy
 
 Role = Literal["generator", "initial", "drive", "readout"]
 #: The roles whose calls an estimate counts.
@@ -38,9 +38,7 @@ class Query(Circuit):
 
     @property
     def alpha(self) -> Real:
-        """The scale factor of a generator. A float is cut to 15 digits, so that formulas show 2.3 as 2.3."""
-        alpha = self.bloq.alpha
-        return alpha if is_symbolic(alpha) else as_expr(float(f"{float(alpha):.15g}"))
+        return tidy(self.bloq.alpha)
 
     @property
     def system_bitsize(self) -> Size:

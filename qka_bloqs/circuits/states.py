@@ -113,6 +113,24 @@ class ComplexState(Preparation):
         multiplex(c, "z", system, c.work(), -2 * np.angle(amplitudes))
 
 
+@attrs.frozen(cache_hash=True)
+class Spread(Preparation):
+    """The equal superposition of the first 2^spread_bits basis states, or with `negative` minus that."""
+
+    bits: Size
+    spread_bits: Size
+    negative: bool = False
+
+    @property
+    def system_bitsize(self) -> Size:
+        return self.bits
+
+    def wire(self, c: Wiring, system: Wires, ancilla: Wires) -> None:
+        c.h(system.split(..., self.spread_bits)[1])
+        if self.negative:
+            c.negate()
+
+
 def load_real_state(c: Wiring, state: RealState, wires: Wires) -> None:
     """Add `state`, also where it has no qubits and is only a sign."""
     if wires:

@@ -14,7 +14,7 @@ from qka_bloqs.circuits.shifts import Case, ShiftSelect
 from qka_bloqs.circuits.wires import Wires
 from qka_bloqs.circuits.wiring import Wiring
 from qka_bloqs.classical.matchings import Term
-from qka_bloqs.symbolic.exact import Real, Size, as_expr, as_python
+from qka_bloqs.symbolic.exact import Real, Size, as_python, tidy
 
 
 def scale_of(terms: tuple[Term, ...]) -> float:
@@ -44,7 +44,7 @@ class StructuredEncoding(Encoding):
 
     @property
     def alpha(self) -> Real:
-        plain, signed = (as_expr(float(f"{scale_of(terms):.15g}")) for terms in (self.terms, self.signed_terms))
+        plain, signed = (tidy(scale_of(terms)) for terms in (self.terms, self.signed_terms))
         return as_python(plain + (self.radius or 0) * signed)
 
     @cached_property

@@ -173,10 +173,13 @@ def sweep(
     with _working(output):
         from qka_bloqs.cli.flags import variations
         from qka_bloqs.report.plots import check_plot_path
+        from qka_bloqs.study.curves import check_plottable
 
+        values = variations(vary)
         if plot:
             check_plot_path(plot)
-        result = _load(study, route, settings).sweep(variations(vary))
+            check_plottable(values)
+        result = _load(study, route, settings).sweep(values)
         text = result.render(format)
         if plot:
             result.plot(plot)

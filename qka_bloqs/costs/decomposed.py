@@ -13,7 +13,7 @@ from qka_bloqs.circuits.netlist import is_elementary, netlist
 from qka_bloqs.circuits.rotation import Rotation
 from qka_bloqs.costs.counts import callees, qualtran_gates
 
-MAX_UNROLLED_CALLS = 50_000
+MAX_UNROLLED_CALLS = 20_000
 
 
 class Counted(NamedTuple):

@@ -122,6 +122,8 @@ def _csv(path: Path) -> list[list[str]]:
         line for line in read_text(path).splitlines() if line.strip(' \t,;"') and not line.startswith(("#", "sep="))
     ]
     delimiter = next((mark for mark in ";\t|" if lines and mark in lines[-1].strip()), ",")
+    if lines and delimiter == "," and "," not in lines[-1] and " " in lines[-1].strip() and not _is_number(lines[-1]):
+        delimiter, lines = " ", [line.strip() for line in lines]  # as numpy.savetxt writes
     rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)]
     if delimiter != ",":
         cells = [cell for row in rows for cell in row if re.fullmatch(r"[-+\d.,eEij ()]+", cell)]

@@ -99,6 +99,8 @@ def or_symbol(read: Callable[[Any], Any], *names: str) -> Callable[[Any], Any]:
             return value
         if isinstance(value, str) and value.strip() in names:
             return sympy.Symbol(value.strip(), positive=True)
+        if isinstance(value, str) and value.strip().isalpha():
+            raise invalid(value, f'must be a finite number, or "{names[0]}" for a symbol')
         return read(value)
 
     return reader

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, Protocol
 from numpy.typing import NDArray
 
 from qka_bloqs.symbolic.chain import Chain
-from qka_bloqs.system import KoopmanSystem
+from qka_bloqs.symbolic.exact import Size
+from qka_bloqs.system import Closure, KoopmanSystem
 
 
 class Answer(NamedTuple):
@@ -26,7 +27,15 @@ class Model(Protocol):
     def encodings(self) -> tuple[str, ...]:
         """The block-encodings that it can build, the published one first; `given` if there is no choice."""
 
-    def system(self, chain: Chain, encoding: str) -> KoopmanSystem:
+    @property
+    def is_truncated(self) -> bool:
+        """Whether its equation closes only approximately."""
+
+    @property
+    def dimension(self) -> Size:
+        """The number of entries of its output."""
+
+    def system(self, chain: Chain, encoding: str, closure: Closure) -> KoopmanSystem:
         """The system, with its sizes defined as variables of `chain`."""
 
     def resized(self, size: object) -> Model:

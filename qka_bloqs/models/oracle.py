@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import ClassVar
 
 import attrs
-import sympy
 from qualtran.resource_counting import GateCounts
 
 from qka_bloqs.circuits.queries import BlackBox
@@ -14,8 +13,8 @@ from qka_bloqs.inputs import numbers
 from qka_bloqs.inputs.records import boolean, key, list_of, record_of
 from qka_bloqs.models.interface import Answer
 from qka_bloqs.symbolic.chain import Chain
-from qka_bloqs.symbolic.exact import Size, is_symbolic, log2_ceiling
-from qka_bloqs.system import Assumption, KoopmanSystem, NormRange
+from qka_bloqs.symbolic.exact import Size, exponent_of, is_symbolic, log2_ceiling
+from qka_bloqs.system import Assumption, Closure, KoopmanSystem, NormRange
 
 _width = numbers.checked(numbers.integer, lambda n: 1 <= n <= 10**6, "must be from 1 to 1e6")
 
@@ -54,6 +53,7 @@ class Oracle:
     """
 
     kind: ClassVar[str] = "oracle"
+    is_truncated: ClassVar[bool] = False
     encodings: ClassVar[tuple[str, ...]] = ("given",)
 
     qubits: Size = key(numbers.or_symbol(_width, "n"))
@@ -83,16 +83,16 @@ class Oracle:
         if problems:
             raise InputError(problems)
 
+    @property
+    def dimension(self) -> Size:
+        return 2**self.qubits
+
     def resized(self, size: object) -> Oracle:
-        dimension = numbers.side(size) if is_symbolic(size) else numbers.positive_integer(size)
-        bits = (
-            sympy.expand_log(sympy.log(dimension, 2), force=True)
-            if is_symbolic(size)
-            else max(1, log2_ceiling(dimension))
-        )
+        symbolic = is_symbolic(size) or (isinstance(size, str) and size.strip()[-1:].isalpha())
+        bits = exponent_of(numbers.side(size)) if symbolic else max(1, log2_ceiling(numbers.positive_integer(size)))
         return attrs.evolve(self, qubits=bits)
 
-    def system(self, chain: Chain, encoding: str = "given") -> KoopmanSystem:
+    def system(self, chain: Chain, encoding: str = "given", closure: Closure | None = None) -> KoopmanSystem:
         if self.norm is None:
             raise InputError(
                 [Problem("model.norm", "is missing; add bounds on ‖g(τ)‖/‖g(0)‖, such as norm = [0.5, 1.0]")]
@@ -105,7 +105,7 @@ class Oracle:
             generator=BlackBox("U_K", bits, self.ancillas, self.alpha, gates),
             initial=BlackBox("U_0", bits),
             log_norm=self.log_norm,
-            trajectory=NormRange(*self.norm, of="‖g(τ)‖/‖g(0)‖"),
+            trajectory=NormRange(*self.norm, of="‖g(τ)‖/‖g(0)‖", log_norm=self.log_norm),
             assumptions=(
                 Assumption(
                     f"U_K encodes K exactly, with scale factor {self.alpha:g} and {self.ancillas} ancilla(s)", "assumed"

@@ -18,7 +18,6 @@ _ORDER_NAMES = {
     "generator_queries": "Generator queries",
     "qubits": "Logical qubits",
 }
-_ORDER_TITLE = "Leading order, with the norm bounds held fixed"
 _LOG2 = sympy.Function("log2")
 
 
@@ -99,6 +98,10 @@ def _lines(formula: Formula) -> list[tuple[Quantity, object]]:
     return [(quantity, values[quantity.name]) for quantity in formula.quantities]
 
 
+def _order_title(formula: Formula) -> str:
+    return f"Leading order, {formula.regime}"
+
+
 def _note(quantity: Quantity) -> str:
     if quantity.options:
         return f"{quantity.meaning}, tuned for the least cost"
@@ -110,7 +113,8 @@ def _note(quantity: Quantity) -> str:
 def formula_table(formula: Formula) -> Table:
     rows = [[q.name, str(q.symbol), "" if q.is_input else str(q.expr), value, _note(q)] for q, value in _lines(formula)]
     rows += [
-        [f"leading_order.{name}", "", str(order), "", _ORDER_TITLE] for name, order in formula.leading_order.items()
+        [f"leading_order.{name}", "", str(order), "", _order_title(formula)]
+        for name, order in formula.leading_order.items()
     ]
     return Table("", ["name", "symbol", "expression", "value", "meaning"], rows)
 
@@ -125,7 +129,7 @@ def formula_text(formula: Formula) -> str:
         definition = str(quantity.symbol) if quantity.is_input else f"{quantity.symbol} = {text(quantity.expr)}"
         note = f"# {_note(quantity)}: {shown(value)}"
         lines.append(f"{definition:<58}  {note}" if len(definition) <= 58 else f"{definition}\n{'':<60}{note}")
-    lines += ["", _ORDER_TITLE]
+    lines += ["", _order_title(formula)]
     lines += [f"{_ORDER_NAMES[name]:<18} O({text(order)})" for name, order in formula.leading_order.items()]
     return "\n".join(lines) + "\n"
 
@@ -148,7 +152,7 @@ def formula_markdown(formula: Formula) -> str:
     lines += [
         f"| ${_equation(quantity)}$ | {_note(quantity)} | {shown(value)} |" for quantity, value in _lines(formula)
     ]
-    lines += ["", f"### {_ORDER_TITLE}", "", "| Count | Order |", "| --- | --- |"]
+    lines += ["", f"### {_order_title(formula)}", "", "| Count | Order |", "| --- | --- |"]
     lines += [
         rf"| {_ORDER_NAMES[name]} | $O\left({latex(order)}\right)$ |" for name, order in formula.leading_order.items()
     ]
@@ -164,7 +168,7 @@ def formula_latex(formula: Formula) -> str:
     lines += [
         rf"\item ${_equation(q)}$\quad {latex_text(_note(q))} ({latex_text(value)})" for q, value in _lines(formula)
     ]
-    lines += [r"\end{itemize}", rf"\noindent\textbf{{{_ORDER_TITLE}}}", r"\begin{itemize}\raggedright"]
+    lines += [r"\end{itemize}", rf"\noindent\textbf{{{_order_title(formula)}}}", r"\begin{itemize}\raggedright"]
     lines += [
         rf"\item {_ORDER_NAMES[name]}: $O\left({latex(order)}\right)$" for name, order in formula.leading_order.items()
     ]

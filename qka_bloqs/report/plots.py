@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from qka_bloqs.study.curves import curves
 from qka_bloqs.study.sweep import Sweep
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _DASHES: Any = ("-", "--", "-.", ":")
 # Without dates and random identifiers, the same sweep gives the same file.
 _METADATA: dict[str, dict[str, None]] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}, ".png": {}}
@@ -40,7 +41,7 @@ def check_plot_path(path: Path) -> None:
 
 
 def _label(key: str, kind: str) -> str:
-    size = "Side of the lattice, in cells" if kind == "lattice" else "Dimension"
+    size = {"lattice": "Side of the lattice, in cells", "population-ring": "Populations $d$"}.get(kind, "Dimension")
     return {"size": size, "time": "Time $t$", "error": r"Error $\epsilon$"}.get(
         canonical(key).removeprefix("task."), key.replace("$", r"\$")
     )
@@ -54,7 +55,7 @@ def figure(sweep: Sweep) -> Figure:
     gates, qubits = result.subplots(2, sharex=True, height_ratios=(3, 2))
     handles = []
     for number, curve in enumerate(lines):
-        colour, dash = _COLOURS[number], _DASHES[number % len(_DASHES)]
+        colour, dash = COLOURS[number], _DASHES[number % len(_DASHES)]
         for axes, field in ((gates, "t_count"), (qubits, "qubits")):
             for points, style in (
                 (curve.formula, {"linestyle": dash}),
@@ -65,7 +66,7 @@ def figure(sweep: Sweep) -> Figure:
         label = ", ".join(f"{name} = {power_of_two(value)}" for name, value in curve.others.items()) or "Formula"
         handles.append(Line2D([], [], color=colour, linestyle=dash, linewidth=1.2, label=label.replace("$", r"\$")))
     if any(curve.counted for curve in lines):
-        colour = _COLOURS[0] if len(lines) == 1 else "black"
+        colour = COLOURS[0] if len(lines) == 1 else "black"
         handles.append(
             Line2D([], [], color=colour, linestyle="", marker="o", mfc="white", ms=4, label="Decomposed circuit")
         )
@@ -75,6 +76,8 @@ def figure(sweep: Sweep) -> Figure:
         qubits.xaxis.set_major_formatter(FuncFormatter(lambda bits, _: f"$2^{{{bits:g}}}$"))
     elif min(xs) > 0 and max(xs) >= 10 * min(xs):
         qubits.set_xscale("log")
+    else:
+        qubits.xaxis.set_major_locator(MaxNLocator(5))
     if min(counts) > 0 and max(counts) > 30 * min(counts):
         gates.set_yscale("log")
     else:
@@ -91,10 +94,14 @@ def figure(sweep: Sweep) -> Figure:
     return result
 
 
-def save_plot(sweep: Sweep, path: str | Path) -> None:
+def save_figure(draw: Callable[[], Figure], path: str | Path) -> None:
     path = Path(path)
     check_plot_path(path)
     suffix, image = path.suffix.lower(), io.BytesIO()
     with matplotlib.rc_context(_STYLE):
-        figure(sweep).savefig(image, format=suffix[1:], dpi=250, metadata=_METADATA[suffix])
+        draw().savefig(image, format=suffix[1:], dpi=250, metadata=_METADATA[suffix])
     write_whole(path, image.getvalue(), "plot")
+
+
+def save_plot(sweep: Sweep, path: str | Path) -> None:
+    save_figure(lambda: figure(sweep), path)

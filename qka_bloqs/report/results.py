@@ -40,6 +40,8 @@ def headline(study: Mapping[str, Any]) -> str:
             if len(model["shape"]) > 3 and len(set(model["shape"])) == 1
             else f"{size} cells"
         )
+    elif "rates" in model:
+        size = f"{power_of_two(model.get('size', len(model['rates'])))} populations"
     else:
         size = f"{model['qubits']} qubits" if "qubits" in model else f"{len(model['h']) // 2} modes"
     settings = ", ".join(
@@ -54,10 +56,6 @@ def headline(study: Mapping[str, Any]) -> str:
     return f"{task['kind']}, {model['kind']} of {size}: {settings}, route {study['method']['route']}"
 
 
-def _fraction(value: Any) -> Any:
-    return Percent(value) if isinstance(value, float) else value
-
-
 def estimate_tables(estimate: Estimate) -> list[Table]:
     counts: list[list[Any]] = [
         [label, getattr(estimate.total, name), getattr(estimate.circuit, name)] for name, label in _ROWS.items()
@@ -65,8 +63,9 @@ def estimate_tables(estimate: Estimate) -> list[Table]:
     counts += [[f"Queries: {role}", calls, ""] for role, calls in estimate.queries.items()]
     counts.append(["Expected runs", estimate.repetitions, ""])
     shares = [
-        [share.name, _fraction(share.fraction), share.toffoli, share.rotations, share.t] for share in estimate.breakdown
+        [share.name, Percent(share.fraction), share.toffoli, share.rotations, share.t] for share in estimate.breakdown
     ]
+    columns = None if isinstance(estimate.total.t_count, int) else 2  # in symbols, the counts would fill pages
     several = len(estimate.stages) > 1
     stages = [
         [
@@ -83,7 +82,9 @@ def estimate_tables(estimate: Estimate) -> list[Table]:
         ),
         Table("Stages", ["Stage", "T count", "Toffolis", "Rotations", "Qubits"], stages if several else []),
         Table(
-            "Where the cost of one run goes", ["Subroutine", "Share of T", "Toffolis", "Rotations", "Bare T"], shares
+            "Where the cost of one run goes",
+            ["Subroutine", "Share of T", "Toffolis", "Rotations", "Bare T"][:columns],
+            [row[:columns] for row in shares],
         ),
         Table(
             "Construction" + " (the first is the one chosen)" * (len(estimate.alternatives) > 1),

@@ -125,7 +125,8 @@ def as_latex(tables: Sequence[Table]) -> str:
     for table in tables:
         wide = [max((len(shown(row[i])) for row in table.rows), default=0) > 45 for i in range(len(table.header))]
         columns = "".join(
-            "r" if table.numeric(i) else r"p{0.6\linewidth}" if wide[i] else "l" for i in range(len(wide))
+            "r" if table.numeric(i) else rf"p{{{0.6 / sum(wide):.2f}\linewidth}}" if wide[i] else "l"
+            for i in range(len(wide))
         )
         head, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in (table.header, *table.rows))
         title = rf"\multicolumn{{{len(wide)}}}{{l}}{{\textbf{{{latex_text(table.title)}}}}} \\"

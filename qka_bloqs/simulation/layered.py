@@ -22,6 +22,7 @@ from qualtran.bloqs.mcmt import And
 
 from qka_bloqs import progress
 from qka_bloqs.circuits.circuit import Encoding, Preparation, Variant, base_of
+from qka_bloqs.circuits.multipliers import AveragedPencil, Scaled
 from qka_bloqs.circuits.netlist import is_elementary, netlist
 from qka_bloqs.simulation.flat import elementary_operation
 from qka_bloqs.simulation.operators import CompletionGate, DenseGate, dagger, dilation
@@ -31,7 +32,7 @@ from qka_bloqs.simulation.state import Array, State
 MATRIX_QUBITS = 6
 BLOCK_QUBITS = 9
 _RESTRICTED_QUBITS = 3
-_SELECTED_BLOCK_QUBITS = 4
+_USED_ONCE_QUBITS = 4
 _BATCH_AMPLITUDES = 2**14
 _LONG = 100
 
@@ -126,7 +127,8 @@ def _apply_controlled(state: State, gate: cirq.Gate, controls: list[int], qubits
 def _is_small(encoding: Encoding) -> bool:
     """Whether its blocks are worth computing. One that is used once on a wide state is not."""
     state_bits = encoding.system_bitsize - encoding.select_bitsize
-    return state_bits <= (_SELECTED_BLOCK_QUBITS if encoding.select_bitsize else BLOCK_QUBITS)
+    used_once = encoding.select_bitsize and not isinstance(encoding, AveragedPencil | Scaled)
+    return state_bits <= (_USED_ONCE_QUBITS if used_once else BLOCK_QUBITS)
 
 
 def _columns(bloq: Bloq, control: Sequence[int], inputs: Array) -> Array:

@@ -9,6 +9,7 @@ from qualtran import Bloq
 from qka_bloqs.circuits.circuit import Circuit, base_of
 from qka_bloqs.circuits.hamiltonian_simulation import HamiltonianSimulation
 from qka_bloqs.circuits.kernel_reflection import KernelSearch
+from qka_bloqs.circuits.multipliers import AveragedPencil
 from qka_bloqs.circuits.phase_estimation import PhaseEstimation
 from qka_bloqs.circuits.queries import BlackBox, Query
 from qka_bloqs.classical.signal import check_computable
@@ -34,9 +35,11 @@ def _loop(bloq: Bloq) -> tuple[int, int]:
     if isinstance(bloq, KernelSearch):
         return 4 * bloq.rounds + 2, bloq.extended.system_bitsize + 4
     if isinstance(bloq, HamiltonianSimulation):
-        return bloq.degree, 2 * bloq.system_bitsize - bloq.select_bitsize + 2
+        return bloq.degree, bloq.system_bitsize + min(4, bloq.system_bitsize - bloq.select_bitsize) + 2
+    if isinstance(bloq, AveragedPencil):  # its blocks are found a column at a time
+        return 2 ** (bloq.system_bitsize - bloq.bits), bloq.system_bitsize + bloq.bits + 3
     if isinstance(bloq, PhaseEstimation):
-        return bloq.calls, bloq.bits + bloq.encoding.system_bitsize + 2
+        return bloq.calls, bloq.bits + bloq.encoding.system_bitsize - 1  # a pass here is only two operations
     return 0, 0
 
 

@@ -33,6 +33,7 @@ class Request:
     mean_norm: Real = None
     output_norm: Real = None
     output_high: Real = None
+    whole_high: Real = None
     gap: Real = None
 
 

@@ -13,7 +13,7 @@ from qka_bloqs.costs.decomposed import MAX_UNROLLED_CALLS, counted, longest_deco
 from qka_bloqs.errors import QKAError, invalid
 from qka_bloqs.inputs.records import canonical
 from qka_bloqs.study.estimate import Estimate
-from qka_bloqs.study.sweep import Sweep
+from qka_bloqs.study.sweep import Sweep, understood
 
 MAX_CURVES = 8
 _CURVE_POINTS = 48
@@ -59,7 +59,7 @@ def _counted(x: float, estimate: Estimate) -> Point:
 
 def check_plottable(vary: Mapping[str, Sequence[Any]]) -> None:
     (key, values), *others = vary.items()
-    if not all(isinstance(value, int | float) for value in values):
+    if not all(isinstance(understood(value), int | float) for value in values):
         raise invalid(list(values), "must be numbers to go on a plot's axis; put a numeric key first", key)
     if (count := math.prod(len(set(map(str, each))) for _, each in others)) > MAX_CURVES:
         raise QKAError(

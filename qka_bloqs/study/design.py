@@ -48,6 +48,12 @@ def constructions(model: Model, task: Task, method: Method) -> list[Construction
     if method.encoding and method.encoding not in model.encodings:
         mend = f"choose from {', '.join(model.encodings)}" if model.encodings != ("given",) else "leave the key out"
         raise invalid(method.encoding, f"is not available for this {model.kind} model; {mend}", "method.encoding")
+    if method.truncation_order and not model.is_truncated:
+        raise invalid(
+            method.truncation_order,
+            f"a {model.kind} model closes exactly; leave the key out",
+            "method.truncation_order",
+        )
     available = ALGORITHMS[task.kind].solvers
     if method.solver and method.solver not in available:
         names = ", ".join(name for name in available if name != KNOWN)
@@ -71,7 +77,9 @@ def build(model: Model, task: Task, method: Method, construction: Construction) 
     chain, synthesis = Chain(), SYNTHESES[method.rotations]
     meaning = "share of the budget for the synthesis of rotations"
     share = 0 if construction.solver == KNOWN else chain.tunable("synthesis_share", "f_R", _SYNTHESIS_SHARES, meaning)
-    blueprint = ALGORITHMS[task.kind].plan(model, task, Context(chain, construction, synthesis, share))
+    blueprint = ALGORITHMS[task.kind].plan(
+        model, task, Context(chain, construction, synthesis, share, method.truncation_order)
+    )
     settings = (*(quantity.name for quantity in chain), "rotation_accuracy", "t_per_rotation")
     define_totals(blueprint.stages, blueprint.repetitions, synthesis, blueprint.allowance, chain)
     chain.objective = chain["total_t_count"].symbol * blueprint.weight

@@ -32,7 +32,7 @@ class Share:
     toffoli: Size
     t: Size
     rotations: Size
-    fraction: Real
+    fraction: float
 
 
 @attrs.frozen
@@ -120,15 +120,18 @@ def _shares(design: Design, values: Values) -> tuple[Share, ...]:
     for bloq in design.blueprint.stages.values():
         for name, gates in breakdown(bloq).items():
             parts[name] = parts.get(name, Gates()).plus(gates)
-    each = as_python(values[design.chain["t_per_rotation"].symbol])
-    counted = {name: [as_python(value_of(count, values)) for count in gates[:3]] for name, gates in parts.items()}
+    nominal = design.chain.values(design.nominal)
+    each = float(nominal[design.chain["t_per_rotation"].symbol])
     costs = {
-        name: 4 * toffoli + t + each * rotations
-        for name, (toffoli, t, rotations) in counted.items()
-        if (toffoli, t, rotations) != (0, 0, 0)
+        name: value_of(4 * gates.toffoli + gates.t, nominal) + each * value_of(gates.rotations, nominal)
+        for name, gates in parts.items()
     }
-    shares = [Share(name, *counted[name], cost / sum(costs.values())) for name, cost in costs.items()]  # type: ignore[call-arg]
-    return tuple(shares if design.nominal else sorted(shares, key=lambda share: -share.fraction))
+    shares = []
+    for name in sorted(costs, key=lambda name: -costs[name]):
+        toffoli, t, rotations = (as_python(value_of(count, values)) for count in parts[name][:3])
+        if (toffoli, t, rotations) != (0, 0, 0):
+            shares.append(Share(name, toffoli, t, rotations, costs[name] / (sum(costs.values()) or 1)))
+    return tuple(shares)
 
 
 def estimate_design(designs: Sequence[Design], study: Mapping[str, Any]) -> Estimate:
@@ -152,9 +155,13 @@ def estimate_design(designs: Sequence[Design], study: Mapping[str, Any]) -> Esti
         key=lambda stage: value(stage_name("t_count", stage.name, blueprint.stages), chain.values(design.nominal)),
     )
     assumptions = (*blueprint.computed(values), *blueprint.assumptions)
-    if design.nominal and len(designs) > 1:
+    if design.nominal:
         point = ", ".join(f"{name} {value}" for name, value in design.nominal.items())
-        assumptions += (Assumption(f"the constructions were compared at {point}", "computed"),)
+        assumptions += (
+            Assumption(
+                f"constructions and shares are compared at {point}; `qka formula` defines each function", "computed"
+            ),
+        )
     return Estimate(
         study=study,
         bloq=dearest.bloq,

@@ -15,7 +15,7 @@ from qka_bloqs.study.design import Design
 from qka_bloqs.study.display import Displayed
 from qka_bloqs.study.estimate import SCHEMA
 from qka_bloqs.symbolic.chain import Quantity
-from qka_bloqs.symbolic.exact import Real, as_python
+from qka_bloqs.symbolic.exact import Real, as_python, is_symbolic
 from qka_bloqs.symbolic.growth import Growth
 
 _HEADLINES = ("total_t_count", "total_toffoli", "total_rotations", "generator_queries", "qubits")
@@ -42,6 +42,9 @@ class Formula(Displayed):
         known = [quantity.name for quantity in self.quantities if quantity.variable]
         for name in variables.keys() - known:
             raise invalid(variables[name], f"is not a variable of this formula; {suggest(name, known)}", name)
+        for name in variables.keys() & {"error", "failure"}:
+            if not is_symbolic(variables[name]) and not 1e-30 <= variables[name] < 1:
+                raise invalid(variables[name], "must be from 1e-30 up to but not including 1", name)
         values = self._design.chain.values(variables)
         return {quantity.name: as_python(values[quantity.symbol]) for quantity in self.quantities}
 
@@ -55,6 +58,21 @@ class Formula(Displayed):
             chain.values(self._design.nominal),
         )
         return {name: growth.order(chain[name].symbol) for name in _HEADLINES}
+
+    @property
+    def regime(self) -> str:
+        """What the leading order takes as given."""
+        values = self._design.chain.values(self._design.nominal)
+        time, settled = (
+            float(values[self._design.chain[name].symbol]) if name in self._design.chain else None
+            for name in ("time", "settling_time")
+        )
+        when = (
+            ""
+            if time is None or settled is None
+            else f", for t {'below' if time < settled else 'beyond'} the settling time"
+        )
+        return f"with the norm bounds held fixed{when}"
 
     def to_dict(self) -> dict[str, Any]:
         """As `qka formula --format json` prints it."""
@@ -74,5 +92,6 @@ class Formula(Displayed):
             "schema": SCHEMA,
             "study": self.study,
             "quantities": quantities,
+            "regime": self.regime,
             "leading_order": as_plain(self.leading_order),
         }

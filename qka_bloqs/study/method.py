@@ -5,6 +5,7 @@ from __future__ import annotations
 import attrs
 
 from qka_bloqs.costs.synthesis import SYNTHESES
+from qka_bloqs.inputs import numbers
 from qka_bloqs.inputs.records import key, one_of
 
 
@@ -17,6 +18,7 @@ class Method:
         solver: `taylor` or `lchs`; `linear-system` or `lchs` for the steady state; `exponential` or `walk` for rates.
         encoding: `sparse` or `structured`.
         amplification: `none` post-selects and repeats; `fixed-point` and `grover` amplify where that is cheaper.
+        truncation_order: The order of a Carleman hierarchy, to be assumed enough.
         rotations: The cost of a rotation: `mixed-fallback` or `ross-selinger`.
     """
 
@@ -24,4 +26,7 @@ class Method:
     solver: str | None = key(one_of("taylor", "lchs", "linear-system", "exponential", "walk"), None)
     encoding: str | None = key(one_of("sparse", "structured"), None)
     amplification: str | None = key(one_of("none", "fixed-point", "grover"), None)
+    truncation_order: int | None = key(
+        numbers.checked(numbers.integer, lambda n: 1 <= n <= 10**6, "must be from 1 to 1e6"), None
+    )
     rotations: str = key(one_of(*SYNTHESES), "mixed-fallback")

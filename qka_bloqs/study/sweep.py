@@ -54,7 +54,7 @@ class Sweep(Displayed):
         self.reporter.save_plot(self, path)
 
 
-def _understood(value: Any) -> Any:
+def understood(value: Any) -> Any:
     """Text such as "2^30" as its number, so that a point can be plotted."""
     if isinstance(value, str):
         for read in (numbers.integer, numbers.real):
@@ -72,7 +72,7 @@ def sweep(study: Any, vary: Mapping[str, Iterable[Any]]) -> Sweep:
     for key, values in vary.items():
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise invalid(values, "must be a list of values", key)
-        axes[key] = [_understood(value) for value in itertools.islice(values, MAX_POINTS + 1)]
+        axes[key] = [understood(value) for value in itertools.islice(values, MAX_POINTS + 1)]
         if not axes[key]:
             raise invalid([], "has no values; give at least one", key)
     if math.prod(map(len, axes.values())) > MAX_POINTS:

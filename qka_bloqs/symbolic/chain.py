@@ -136,6 +136,12 @@ class Chain:
         }
         return {name: weight / sum(weights.values()) for name, weight in weights.items()}
 
+    def given(self, expr: Real) -> sympy.Expr:
+        """An expression in the variables alone, at the study's values."""
+        return as_expr(expr).xreplace(
+            {quantity.symbol: quantity.expr for quantity in self if quantity.variable or quantity.expr.is_number}
+        )
+
     def cost(self, changes: Mapping[str, Real]) -> Any:
         return evaluate(self.objective, self.values(changes))
 
@@ -167,7 +173,7 @@ class Chain:
             ):
                 values[quantity.symbol] = self._in_users_symbols(quantity, values)
             elif quantity.compute:
-                args = (as_python(evaluate(arg, values)) for arg in quantity.expr.args)
+                args = (number_at(arg, values) for arg in quantity.expr.args)
                 values[quantity.symbol] = evaluate(quantity.compute(*args), {})
             else:
                 values[quantity.symbol] = evaluate(quantity.expr, values)
@@ -194,7 +200,7 @@ class Chain:
             return as_expr(at(*(float(arg) if arg.is_Float else arg for arg in args)))
 
         members = {"eval": classmethod(on_substitution), "_imp_": staticmethod(lambda *args: as_python(at(*args)))}
-        function = type(quantity.name, (sympy.Function,), members | {"is_real": True})
+        function = type(quantity.symbol.name, (sympy.Function,), members | {"is_real": True})
         return function(*(fixed[name] for name in free))
 
 
@@ -223,11 +229,19 @@ def value_of(expr: Real, values: Values) -> Any:
     return evaluate(expr, values)
 
 
+def number_at(expr: Real, values: Values) -> Real:
+    """As `value_of`, as a Python number. A real quantity that happens to be a huge whole number stays a float."""
+    number = as_python(value_of(expr, values))
+    return (
+        float(number) if isinstance(number, int) and abs(number) >= 2**53 and not as_expr(expr).is_integer else number
+    )
+
+
 def bind(item: Any, values: Values, _seen: dict[int, Any] | None = None) -> Any:
     """A copy of a bloq, or of any nest of attrs classes and tuples, with a chain's values put in."""
     seen = {} if _seen is None else _seen
     if isinstance(item, sympy.Basic):
-        return as_python(value_of(item, values)) if item.free_symbols & values.keys() else item
+        return number_at(item, values) if item.free_symbols & values.keys() else item
     if id(item) in seen:
         return seen[id(item)]
     result = item

@@ -36,6 +36,11 @@ def as_expr(value: Real) -> sympy.Expr:
     return sympy.sympify(value, strict=True)
 
 
+def tidy(value: Real) -> sympy.Expr:
+    """A number cut to 15 digits, so that a formula shows 2.3 as 2.3."""
+    return value if is_symbolic(value) else as_expr(float(f"{float(value):.15g}"))
+
+
 def as_python(value: Real) -> Real:
     """An `int` or a `float`, unless the value is symbolic."""
     if is_symbolic(value):
@@ -57,6 +62,11 @@ def log2_ceiling(value: Size) -> Size:
     if is_symbolic(value):
         return sympy.ceiling(sympy.log(value, 2))
     return (int(value) - 1).bit_length()
+
+
+def exponent_of(power: Size) -> Size:
+    """log₂ of a power of two, which may be symbolic."""
+    return sympy.expand_log(sympy.log(power, 2), force=True) if is_symbolic(power) else power.bit_length() - 1
 
 
 def at_least(value: Real, floor: Real) -> sympy.Expr:

@@ -96,19 +96,20 @@ class Growth:
         return expr.xreplace(constants)
 
     def _logarithm(self, order: sympy.Expr) -> sympy.Expr:
-        if order == ONE:
-            return ONE
-        if order.has(sympy.exp) or any(power.exp.free_symbols for power in order.atoms(sympy.Pow)):
-            rates = [power.as_base_exp()[1] for power in order.atoms(sympy.exp, sympy.Pow)]
-            linear = [self._of(rate) for rate in rates if rate.free_symbols]
-        else:
-            linear = []
-        present = sympy.Mul(*(symbol**sign for symbol, sign in self._signs if order.has(symbol)))
-        # The variable appears as a power, or only inside a logarithm already.
-        bare = order.xreplace(dict.fromkeys(order.atoms(sympy.log), ONE))
-        powers = sympy.Mul(*(symbol**sign for symbol, sign in self._signs if bare.has(symbol)))
-        inner = powers if powers != ONE else sympy.log(present, evaluate=False)
-        return self._sum([sympy.log(inner, evaluate=False), *linear])
+        if order.is_Add:
+            return self._sum(map(self._logarithm, order.args))
+        terms, powers = [ONE], ONE
+        for factor in sympy.Mul.make_args(order):
+            base, exponent = factor.as_base_exp()
+            if exponent.free_symbols:
+                terms.append(self._of(exponent))
+            elif base.is_Symbol:
+                powers *= base ** dict(self._signs)[base]
+            elif base.is_Add:
+                terms.append(self._logarithm(base))
+            elif base.free_symbols:
+                terms.append(sympy.log(base, evaluate=False))
+        return self._sum([sympy.log(powers, evaluate=False) if powers != ONE else ONE, *terms])
 
     def _sum(self, orders: Iterable[sympy.Expr]) -> sympy.Expr:
         kept: list[sympy.Expr] = []

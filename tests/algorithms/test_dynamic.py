@@ -126,7 +126,9 @@ def test_a_system_of_qualtrans_own_bloqs(solver):
         kind = "mine"
         encodings = ("given",)
 
-        def system(self, chain, **options):
+        is_truncated = False
+
+        def system(self, chain, encoding, closure):
             return system
 
     estimate = qka.estimate(Model(), qka.State(time=0.5, error=0.01), solver=solver)
@@ -204,7 +206,7 @@ def test_amplification_is_used_only_where_it_pays():
 class TestGrowth:
     """Measured slopes against the order that the solver declares and the formula derives."""
 
-    study = qka.Study.load("kitaev-wire", {"route": "paper", "model.norm": [1.0, 1.5]})
+    study = qka.Study.load("kitaev-wire", {"route": "paper", "model.norm": [0.3, 1.5]})
     n, t, epsilon = (
         quantity.symbol
         for name in ("log_size", "time", "error")

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import qutip
+import scipy.linalg
 import sympy
 
 import qka_bloqs as qka
@@ -162,6 +163,17 @@ class TestObservables:
         assert min(abs(expected.real), abs(expected.imag)) > 0.05
         assert_value(study, expected)
 
+    def test_black_box_weights_cost_what_a_unit_vector_does(self):
+        def queries(size, weights):
+            return (
+                case("kitaev-heat", size=size, task__kind="observable", task__weights=weights)
+                .estimate()
+                .queries["generator"]
+            )
+
+        assert queries(16, "black-box") == pytest.approx(queries(16, [1j] + [0] * 1023), rel=0.05)
+        assert queries(2**20, "black-box") > 200 * queries(16, "black-box")
+
     @pytest.mark.parametrize("route", BOTH)
     def test_any_system_has_observables(self, route):
         study = case(
@@ -265,6 +277,21 @@ class TestSteadyState:
         hamiltonian, jumps, state = lindblad.lattice_operators(study.model)
         expected = lindblad.covariance(qutip.steadystate(hamiltonian, jumps), len(state.dims[0]))
         assert distance(as_vector(simulated(study)["result"]["state"]), expected) <= study.task.error
+
+    def test_loss_on_one_sublattice_has_a_gap_at_every_size(self):
+        hopping = [
+            {"amplitude": 1, "offset": [0], "orbitals": [0, 1]},
+            {"amplitude": 0.3, "offset": [1], "orbitals": [1, 0]},
+        ]
+        study = qka.Study(
+            qka.Lattice(shape=[8], orbitals=2, hopping=hopping, jumps=[loss(0.5)]), qka.SteadyState(error=0.01)
+        )
+        b, y, _ = study.model.matrices().dense()
+        gap = np.linalg.svd(np.kron(b, np.eye(32)) + np.kron(np.eye(32), b), compute_uv=False)[-1]
+        norm = np.linalg.norm(scipy.linalg.solve_continuous_lyapunov(b, -y)) / 4
+        for row in study.sweep({"size": [8, 2**100]}):
+            assert 0.98 * gap <= row.parameters["gap"] <= 1.01 * gap
+            assert 0.98 * norm <= row.parameters["output_norm"] <= norm <= row.parameters["output_high_norm"]
 
     @pytest.mark.parametrize("route", BOTH)
     def test_a_gap_that_closes_shows_in_the_cost_or_is_refused(self, route):

@@ -65,6 +65,7 @@ def test_any_text_gives_a_finite_number_or_a_message(text):
     "content",
     [
         b"0,0.5\n-0.5,0\n",
+        b"0.0e+00 5.0e-01\n-5.0e-01  0.0e+00\n",
         b"\xef\xbb\xbfa;b\r\n0;0,5\r\n\r\n-0,5;0\r\n",
         "h matrix\n0\t0.5\n-0.5\t0\n".encode("utf-16"),
         b'"0", "0.5",\n"-0.5","0",\n',

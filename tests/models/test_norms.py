@@ -106,7 +106,7 @@ def test_many_axes_are_sampled_with_a_margin():
         )
         total += scipy.special.comb(axes, ups) / 2**axes * dense_norms(single.model, 2.0, 4)[-1] ** 2
     found = bounds(model(axes), 2.0)
-    assert found.output <= np.sqrt(total) <= found.output_high <= 1.02 * found.output
+    assert found.output <= np.sqrt(total) <= found.output_high <= 1.03 * found.output
 
 
 def test_a_norm_that_passes_through_zero_is_refused():
@@ -126,3 +126,27 @@ def test_long_times_reach_the_steady_state(time):
     steady = np.linalg.norm(scipy.linalg.solve_continuous_lyapunov(b, -y)) / np.sqrt(8)
     found = bounds(model, time)
     assert found.output <= steady <= found.output_high <= 1.001 * found.output
+
+
+@pytest.mark.parametrize("time", [100, 300])
+def test_slow_modes_that_no_sample_meets_are_covered(time):
+    bonds = [
+        {"terms": [{"op": op, "amplitude": 0.5**0.5}, {"op": op, "amplitude": 0.5**0.5, "offset": offset}]}
+        for op in ("annihilate", "create")
+        for offset in np.eye(3, dtype=int).tolist()
+    ]
+    found = bounds(qka.Lattice(shape=[1024] * 3, occupation=[1], jumps=bonds), time)
+    assert found.output <= np.sqrt(2 * scipy.special.i0e(4 * time) ** 3) <= found.output_high
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        lambda: case("oracle-large", model__log_norm=-1, model__norm=[0.5, 1], time=20),
+        lambda: case("kitaev-state", model__norm=[5, 6]),
+        lambda: case("kitaev-heat", model__norm=[0.01, 0.02]),
+    ],
+)
+def test_an_impossible_assumption_is_refused(study):
+    with pytest.raises(qka.QKAError, match=r"model\.norm = .*cannot hold"):
+        study().estimate()

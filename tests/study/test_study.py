@@ -1,5 +1,6 @@
 """The Python entry points."""
 
+import itertools
 import json
 import math
 import subprocess
@@ -122,3 +123,32 @@ def test_costing_builds_nothing_large():
     )
     peak = int(subprocess.run([sys.executable, "-c", script], capture_output=True, check=True, text=True).stdout)
     assert peak < 500e6 / 1024
+
+
+@pytest.mark.parametrize("name", ["kitaev-wire", "boundary-driven-chain", "population-ring", "black-box"])
+@pytest.mark.parametrize("time", [1e-30, 1e30])
+def test_the_ends_of_the_range_of_times(name, time):
+    size = {} if name == "black-box" else {"size": 2**200}
+    assert qka.Study.load(name, size | {"time": time}).estimate().total.t_count > 0
+
+
+def test_a_looser_error_never_costs_much_more():
+    costs = [row.total.t_count for row in qka.Study.load("kitaev-wire").sweep({"error": [0.01, 0.05, 0.3, 0.9]})]
+    assert all(later <= 1.01 * earlier for earlier, later in itertools.pairwise(costs))
+
+
+def test_an_oracle_of_symbolic_size_prints_briefly():
+    estimate = qka.Study.load("black-box", {"size": "2^n", "time": "t"}).estimate()
+    assert {symbol.name for symbol in estimate.total.t_count.free_symbols} == {"n", "t"}
+    assert len(estimate.render("latex")) < 6000
+
+
+@pytest.mark.parametrize(("time", "other"), [(0, 10), (3, 0)])
+def test_time_0_has_a_formula_of_its_own(time, other):
+    with pytest.raises(qka.QKAError, match=f"time = {other}"):
+        case("kitaev-state", time=time).formula().evaluate(time=other)
+
+
+def test_a_term_near_round_off_is_not_dropped():
+    study = case("kitaev-state", model__pairing__0__amplitude=1e-14)
+    assert {row.encoding for row in study.estimate().alternatives} == {"sparse"}

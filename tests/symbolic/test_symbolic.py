@@ -39,6 +39,7 @@ def test_largest_is_the_maximum(weights, x, y):
         (lambda t, e: 3 * t**2 + ceiling(5 * t) + 7, lambda t, e: t**2),
         (lambda t, e: t + 1 / e, lambda t, e: t + 1 / e),
         (lambda t, e: log(4 * t**2 * log(t) / e), lambda t, e: log(t / e)),
+        (lambda t, e: log(t + log(1 / e)), lambda t, e: log(t) + log(log(1 / e))),
         (lambda t, e: 1 / sympy.sin(e / t), lambda t, e: t / e),
         (lambda t, e: sympy.Min(t, t**2) * sympy.tanh(t), lambda t, e: t),
         (lambda t, e: t * log(t) + t * log(log(t)), lambda t, e: t * log(t)),

@@ -35,7 +35,15 @@ def sparse_b(axes: tuple[Axis, ...], matrices: FermionMatrices) -> Encoding:
 
 def encodings_of(matrices: FermionMatrices) -> tuple[str, ...]:
     few = max(len(matrices.b.bands), len(matrices.y.bands)) <= structured.MAX_BANDS
-    return ("sparse", "structured") if few else ("sparse",)
+    # The decomposition would lose an entry that is within round-off of the largest.
+    even = all(
+        abs(band.value) > 1e-10 * largest
+        for matrix in (matrices.b, matrices.y)
+        if matrix
+        for largest in [matrix.largest_entry]
+        for band in matrix.bands
+    )
+    return ("sparse", "structured") if few and even else ("sparse",)
 
 
 @attrs.frozen(kw_only=True)

@@ -8,7 +8,6 @@ from functools import lru_cache
 from typing import ClassVar
 
 import attrs
-import sympy
 
 from qka_bloqs.circuits.grid import Axis
 from qka_bloqs.circuits.vectorized import is_local
@@ -23,8 +22,8 @@ from qka_bloqs.models.fermions.terms import Coupling, Jump, Placement
 from qka_bloqs.models.interface import Answer
 from qka_bloqs.models.oracle import norm_range
 from qka_bloqs.symbolic.chain import Chain
-from qka_bloqs.symbolic.exact import Size, is_symbolic
-from qka_bloqs.system import KoopmanSystem, NormRange, Trajectory
+from qka_bloqs.symbolic.exact import Size, exponent_of, is_symbolic
+from qka_bloqs.system import Closure, KoopmanSystem
 
 MAX_LOG_CELLS = 512
 MAX_AXES = 64
@@ -42,6 +41,7 @@ class Lattice:
     """
 
     kind: ClassVar[str] = "lattice"
+    is_truncated: ClassVar[bool] = False
 
     shape: tuple[Size, ...] = key(
         numbers.checked(
@@ -98,6 +98,10 @@ class Lattice:
                 shown = list(orbitals) if name == "orbitals" else orbitals
                 yield Problem(f"{place}.{name}", f"must be below orbitals = {self.orbitals}; they count from 0", shown)
 
+    @property
+    def dimension(self) -> Size:
+        return (2 * self.orbitals * math.prod(self.shape)) ** 2
+
     def resized(self, size: object) -> Lattice:
         return attrs.evolve(self, shape=(numbers.side(size),) * len(self.shape))
 
@@ -120,7 +124,7 @@ class Lattice:
         symbols = {}
         for number, (side, bits) in enumerate(least.items(), start=1):
             suffix = f"_{number}" if len(least) > 1 else ""
-            value = sympy.expand_log(sympy.log(side, 2), force=True) if is_symbolic(side) else side.bit_length() - 1
+            value = exponent_of(side)
             symbols[side] = chain.variable(f"log_size{suffix}", f"n{suffix}", value, "log₂ of the side", "count", bits)
         return tuple(
             Axis(symbols[side], bits, True) if is_long else Axis(side.bit_length() - 1, side.bit_length() - 1, False)
@@ -134,7 +138,7 @@ class Lattice:
     def encodings(self) -> tuple[str, ...]:
         return encodings_of(self._on(self._axes(Chain())))
 
-    def system(self, chain: Chain, encoding: str = "sparse") -> KoopmanSystem:
+    def system(self, chain: Chain, encoding: str = "sparse", closure: Closure | None = None) -> KoopmanSystem:
         return self.fermions(chain).system(chain, encoding)
 
     def from_rest(self) -> Lattice:
@@ -166,12 +170,8 @@ class Lattice:
             or not any(axis.long for axis in axes)
         )
         build = _Builder(attrs.evolve(self, shape=(1,) * len(self.shape)))
-        trajectory: Trajectory = (
-            NormRange(*self.norm, of="‖Γ(τ)‖_F/√N")
-            if self.norm
-            else LatticeTrajectory(
-                build, self._reach(), self.boundary == "periodic", tuple(axis.bits for axis in axes), per_mode
-            )
+        trajectory = LatticeTrajectory(
+            build, self._reach(), self.boundary == "periodic", tuple(axis.bits for axis in axes), per_mode, self.norm
         )
         gap, how = decay_gap(build, self._reach(), self.boundary == "periodic")
         return Fermions(

@@ -13,17 +13,18 @@ import numpy as np
 
 from qka_bloqs.classical.covariance import CovarianceEquation
 from qka_bloqs.classical.envelope import Envelope, Sampling, Vector
+from qka_bloqs.errors import invalid
 from qka_bloqs.models.fermions import norms
 from qka_bloqs.models.fermions.matrices import FermionMatrices
 from qka_bloqs.symbolic.exact import Size, rounded
-from qka_bloqs.system import Assumption, NormBounds
+from qka_bloqs.system import Assumption, NormBounds, NormRange
 
 DENSE_MODES = 256
 # Primes, so that no hopping range is commensurate with two grids in a row.
 _GRIDS = (5, 11, 17, 23, 47, 97, 251, 509, 1021, 4093, 16381)
 _MOMENTUM_ENTRIES = 2**16
 _CONVERGED = 1e-4
-_STANDARD_ERRORS = 6
+_MISS = 1e-4
 
 
 @attrs.frozen
@@ -119,12 +120,28 @@ def _momentum_samples(
     fractions = np.random.default_rng(0).random((count, len(sides)))
     steps = np.array([min(side, 2**50) for side in sides], float)
     drawn = at(2 * np.pi * np.floor(fractions * steps) / steps)
-    margin = _STANDARD_ERRORS * drawn.std(axis=1) / math.sqrt(count)
+    # Maurer and Pontil's bound (arXiv:0907.3740). Its second term covers slow modes that no draw has met.
+    confidence = math.log(2 / _MISS)
+    margin = drawn.std(axis=1, ddof=1) * math.sqrt(2 * confidence / count) + 7 * confidence * _largest_samples(
+        bulk, sampling
+    ) / (3 * (count - 1))
     return (
         drawn.mean(axis=1),
         margin,
-        f"averaged over {count} random momenta, with a margin of {_STANDARD_ERRORS} standard errors",
+        f"averaged over {count} random momenta, with a margin that fails once in {1 / _MISS:,.0f}",
     )
+
+
+def _largest_samples(bulk: FermionMatrices, sampling: Sampling) -> Vector:
+    """The most that each sample can be at any one momentum."""
+    start, drive = (
+        sum(np.linalg.norm(block) for block in matrix.blocks().values()) for matrix in (bulk.covariance, bulk.y)
+    )
+    times, gap = sampling.times, sampling.gap
+    fading = np.exp(-gap * times)
+    squares = np.minimum(bulk.h.rows, (start * fading + drive * (-np.expm1(-gap * times) / gap if gap else times)) ** 2)
+    rates = ((2 * (bulk.h.norm_bound() + bulk.x.norm_bound()) * start + drive) * fading) ** 2
+    return np.array([*squares, *rates, squares.max() if sampling.steps else squares[-1]])
 
 
 def _boundary_effect(actual: FermionMatrices, bulk: FermionMatrices, sampling: Sampling) -> float:
@@ -170,6 +187,7 @@ class LatticeTrajectory:
     periodic: bool
     sizes: tuple[Size, ...]
     per_mode: bool
+    assumed: tuple[float, float] | None = None
 
     def bounds(self, sizes: tuple[int, ...], time: float, steps: int | None) -> NormBounds:
         return _bounds(attrs.evolve(self, sizes=sizes), time, steps)
@@ -183,6 +201,8 @@ def _bounds(trajectory: LatticeTrajectory, time: float, steps: int | None) -> No
         actual, time, steps, decay_gap(trajectory.build, trajectory.reach, layout.periodic)[0]
     )
     envelope, how = norms.proved(actual, sampling), Assumption("from differential inequalities", "proved")
+    if trajectory.assumed:
+        return _assumed(trajectory.assumed, actual, envelope, time, steps)
     if not actual.jumps:
         how = Assumption("with no bath the norm is constant", "proved")
     elif norms.can_sample(actual, sampling):
@@ -190,6 +210,17 @@ def _bounds(trajectory: LatticeTrajectory, time: float, steps: int | None) -> No
         if sampled.within(envelope) != envelope:
             envelope, how = sampled.within(envelope), Assumption(method, "computed")
     return norms.as_bounds(envelope, actual.modes if trajectory.per_mode else None, sampling, how)
+
+
+def _assumed(
+    assumed: tuple[float, float], actual: FermionMatrices, proved: Envelope, time: float, steps: int | None
+) -> NormBounds:
+    _, _, low, high = proved.scaled(actual.modes**-0.5)
+    start = math.sqrt(actual.covariance.entry_sum(2) / actual.modes)
+    if assumed[0] > high * (1 + 1e-3) or assumed[1] < max(low, start) * (1 - 1e-3):
+        mend = f"cannot hold, as ‖Γ‖_F/√N starts at {start:.4g} and ends from {low:.4g} to {high:.4g}; widen it"
+        raise invalid(list(assumed), mend, "model.norm")
+    return NormRange(assumed[0], max(assumed[1], start), "‖Γ(τ)‖_F/√N").bounds((), time, steps)
 
 
 def _sampled(trajectory: LatticeTrajectory, layout: Layout, sampling: Sampling) -> tuple[Envelope, str]:

@@ -20,7 +20,7 @@ from qka_bloqs.models.fermions.matrices import FermionMatrices
 from qka_bloqs.models.interface import Answer
 from qka_bloqs.symbolic.chain import Chain
 from qka_bloqs.symbolic.exact import Size, rounded
-from qka_bloqs.system import Assumption, KoopmanSystem, NormBounds
+from qka_bloqs.system import Assumption, Closure, KoopmanSystem, NormBounds
 
 MAX_ENTRIES = 4096
 _TOLERANCE = 1e-9
@@ -37,6 +37,7 @@ class Majorana:
     """
 
     kind: ClassVar[str] = "majorana"
+    is_truncated: ClassVar[bool] = False
 
     h: Matrix = key(matrix)
     jumps: Matrix = key(matrix, ())
@@ -69,6 +70,10 @@ class Majorana:
             elif name != "jumps":
                 yield from _antisymmetry(name, values)
 
+    @property
+    def dimension(self) -> Size:
+        return len(self.h) ** 2
+
     def resized(self, size: object) -> Majorana:
         raise invalid(size, "a majorana model has the size of its matrices; change those, or use a lattice model")
 
@@ -76,7 +81,7 @@ class Majorana:
     def encodings(self) -> tuple[str, ...]:
         return encodings_of(_matrices(self))
 
-    def system(self, chain: Chain, encoding: str = "sparse") -> KoopmanSystem:
+    def system(self, chain: Chain, encoding: str = "sparse", closure: Closure | None = None) -> KoopmanSystem:
         return self.fermions(chain).system(chain, encoding)
 
     def from_rest(self) -> Majorana:
@@ -125,7 +130,7 @@ def _antisymmetry(name: str, values: np.ndarray) -> Iterator[Problem]:
         mend = (
             "make the diagonal 0"
             if i == j
-            else f"{name}[{j}][{i}] is {real[j, i]:g}, so make one the negative of the other"
+            else f"{name}[{j}][{i}] is {float(real[j, i])!r}, so make one the negative of the other"
         )
         yield Problem(f"{name}[{i}][{j}]", f"{name} must be antisymmetric; {mend}", float(real[i, j]))
     elif name == "covariance" and (norm := np.linalg.norm(real, 2)) > 1 + 1e-6:

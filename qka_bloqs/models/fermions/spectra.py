@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qka_bloqs.circuits.grid import Axis
+from qka_bloqs.classical.banded import BandedMatrix
 from qka_bloqs.errors import HypothesisError
 from qka_bloqs.models.fermions.encoding import Fermions
 from qka_bloqs.models.fermions.matrices import FermionMatrices
@@ -20,6 +24,7 @@ Vector = NDArray[np.float64]
 DENSE_GAP_MODES = 32
 # After this many decay times the transient is below any error that can be asked for.
 _SETTLED = 100
+_MOMENTUM_ENTRIES = 2**21
 
 
 @lru_cache(maxsize=4)
@@ -49,17 +54,69 @@ def steady_covariance(matrices: FermionMatrices) -> Vector:
     return steady - steady.T
 
 
+def _momenta(axes: tuple[Axis, ...], matrices: FermionMatrices, sides: Sequence[float]) -> tuple[Vector, Vector]:
+    """A grid of momenta, and for each axis how far a true momentum can be from it."""
+    moving = [any(band.offset[i] for band in matrices.b.bands + matrices.y.bands) for i in range(len(axes))]
+    most = max(1, int((_MOMENTUM_ENTRIES / matrices.h.rows**4) ** (1 / max(1, sum(moving)))))
+    counts = [
+        int(min(side, 1 << most.bit_length() - 1)) if moves else 1 for side, moves in zip(sides, moving, strict=True)
+    ]
+    grid = np.array(list(itertools.product(*(2 * np.pi * np.arange(count) / count for count in counts))))
+    return grid, np.array([math.pi / count if count < side else 0 for count, side in zip(counts, sides, strict=True)])
+
+
+def _drift(matrix: BandedMatrix, spacing: Vector) -> float:
+    """How much the matrix can differ between a true momentum and the nearest of the grid."""
+    return sum(float(np.linalg.norm(block) * (np.abs(offset) @ spacing)) for offset, block in matrix.blocks().items())
+
+
+def _lyapunov_operators(matrices: FermionMatrices, momenta: Vector) -> NDArray[np.complex128]:
+    b, one = matrices.b.at_momenta(momenta), np.eye(matrices.h.rows)
+    return (np.einsum("kab,cd->kacbd", b, one) + np.einsum("ab,kcd->kacbd", one, b.conj())).reshape(
+        len(b), one.size, -1
+    )
+
+
+@lru_cache(maxsize=16)
+def momentum_gap(axes: tuple[Axis, ...], matrices: FermionMatrices) -> float:
+    """For a translation-invariant lattice, a gap at every size on the matrices that are invariant too; else 0."""
+    if not any(axis.long for axis in axes) or not (
+        matrices.b.translation_invariant and matrices.y.translation_invariant
+    ):
+        return 0.0
+    if matrices.h.rows**4 > _MOMENTUM_ENTRIES:
+        return 0.0
+    momenta, spacing = _momenta(axes, matrices, [math.inf if axis.long else axis.stand_in for axis in axes])
+    values = np.linalg.svd(_lyapunov_operators(matrices, momenta), compute_uv=False)
+    least = float(values.min()) - 2 * _drift(matrices.b, spacing)
+    return rounded(least, up=False) if least > 1e-11 * values.max() else 0.0
+
+
+def _momentum_norm(fermions: Fermions, sizes: tuple[int, ...], gap: float) -> tuple[float, float]:
+    """‖Γ∞‖_F/√N, and a margin for the momenta between those of the grid."""
+    matrices = fermions.matrices
+    momenta, spacing = _momenta(fermions.axes, matrices, [2**bits for bits in sizes])
+    steady = np.linalg.solve(
+        _lyapunov_operators(matrices, momenta), matrices.y.at_momenta(momenta).reshape(len(momenta), -1, 1)
+    )
+    norm = math.sqrt(float(np.mean(np.sum(np.abs(steady) ** 2, axis=1))))
+    margin = (_drift(matrices.y, spacing) + 2 * _drift(matrices.b, spacing) * norm) / gap
+    return norm / math.sqrt(matrices.h.rows / 2), margin / math.sqrt(matrices.h.rows / 2)
+
+
 def steady_gap(fermions: Fermions, sizes: tuple[int, ...]) -> float:
     """A lower bound on the least singular value of 𝔹 on antisymmetric matrices."""
     matrices = fermions.at(sizes)
     if fermions.gap:
         return fermions.gap
+    if uniform := momentum_gap(fermions.axes, fermions.matrices):
+        return uniform
     if matrices.modes > DENSE_GAP_MODES:
         raise HypothesisError(
-            f"The baths leave some of the {matrices.modes:,} modes undamped (the least eigenvalue of X is not known "
-            "to be above 0), so any gap comes from transport and closes as N grows, as in a boundary-driven chain. "
-            f"The cost is then not polylog(N). Give every mode a bath, or use at most {DENSE_GAP_MODES} modes, "
-            "where the gap is computed."
+            f"No gap is known for these {matrices.modes:,} modes: X is not known to be positive definite, and "
+            "momentum space gives no bound. Where the baths reach few modes, as in a boundary-driven chain, the "
+            "gap closes as N grows and the cost is not polylog(N). Give every mode a bath, or use at most "
+            f"{DENSE_GAP_MODES} modes, where the gap is computed."
         )
     if not (gap := _dense_gap(matrices)):
         raise HypothesisError(
@@ -71,11 +128,21 @@ def steady_gap(fermions: Fermions, sizes: tuple[int, ...]) -> float:
 
 def steady_bounds(fermions: Fermions, sizes: tuple[int, ...]) -> NormBounds:
     """Bounds on ‖Γ∞‖_F, for fermions that start from Γ(0) = 0."""
-    steady_gap(fermions, sizes)
+    gap = steady_gap(fermions, sizes)
     if fermions.gap:
-        found = fermions.trajectory.bounds(sizes[: len(fermions.trajectory.sizes)], _SETTLED / fermions.gap, None)
+        found = fermions.trajectory.bounds(sizes, _SETTLED / fermions.gap, None)
         low, high, how = found.output, found.output_high, found.source
         how = Assumption(how.claim.rpartition(": ")[2], how.status)
+    elif momentum_gap(fermions.axes, fermions.matrices):
+        norm, margin = _momentum_norm(fermions, sizes, gap)
+        least = math.sqrt(fermions.matrices.y.entry_sum(2) / fermions.matrices.modes) / (
+            2 * (fermions.matrices.h.norm_bound() + fermions.matrices.x.norm_bound())
+        )
+        low, high = (
+            rounded(max(norm * (1 - 1e-4) - margin, least), up=False),
+            rounded(norm * (1 + 1e-4) + margin, up=True),
+        )
+        how = Assumption("solved in momentum space", "computed")
     else:
         matrices = fermions.at(sizes)
         norm = float(np.linalg.norm(steady_covariance(matrices))) / math.sqrt(

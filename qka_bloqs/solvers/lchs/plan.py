@@ -13,9 +13,9 @@ from qka_bloqs.classical.kernel import kernel_scale
 from qka_bloqs.classical.signal import simulation_degree
 from qka_bloqs.solvers.interface import Plan, Request
 from qka_bloqs.solvers.lchs.evolution import Kernel, LchsEvolution, pencil_for
-from qka_bloqs.solvers.lchs.timing import Timing
+from qka_bloqs.solvers.lchs.timing import Timing, total_weight
 from qka_bloqs.symbolic.chain import Chain
-from qka_bloqs.symbolic.exact import Real, as_expr, at_least, at_most, log2_ceiling
+from qka_bloqs.symbolic.exact import Real, as_expr, at_least, at_most, is_symbolic, log2_ceiling, tidy
 from qka_bloqs.system import KoopmanSystem, Split
 
 _WIDTHS = (
@@ -82,7 +82,7 @@ class LchsSolver:
         split, define = system.parts, chain.define
         decay = split.copies * split.floor
         used = {
-            "kernel": split.ceiling > split.floor,
+            "kernel": is_symbolic(split.ceiling) or bool(split.ceiling > split.floor),
             "hamiltonian_simulation": True,
             "quadrature": bool(system.drive),
             "transient": decay > 0 and bool(system.drive or request.steps),
@@ -171,7 +171,7 @@ def _total_weight(timing: Timing, chain: Chain) -> Real:
         )
 
         def compute(*values: Real) -> float:
-            return attrs.evolve(timing, **dict(zip(names, values, strict=True))).total_weight()
+            return total_weight(attrs.evolve(timing, **dict(zip(names, values, strict=True))))
 
         order = 1 if rate > 0 else (timing.initial_norm + timing.drive_norm * horizon) * exp(-rate * horizon)
         return chain.computed(
@@ -187,7 +187,7 @@ def _total_weight(timing: Timing, chain: Chain) -> Real:
 def _kernel(split: Split, horizon: Real, error: Real, chain: Chain) -> Kernel:
     define = chain.define
     width = chain.tunable("kernel_width", "c_w", _WIDTHS, "half the width of the kernel's smoothing")
-    spread = as_expr(float(f"{split.copies * (split.ceiling - split.floor):.15g}"))
+    spread = split.copies * (tidy(split.ceiling) - tidy(split.floor))
     period = define("kernel_period", "P_k", spread * horizon + 2 * width, "least period of the kernel's transform")
     tail = exp(width) * (Rational(1, 2) + width / period) / error
     radius = define("kernel_radius", "R_k", log(2 * tail + 1) / width, "largest kernel variable")

@@ -8,6 +8,7 @@ midpoints of the integral, so its last qubit tells g(0) from b.
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import attrs
 import numpy as np
@@ -80,11 +81,13 @@ class Timing:
         integral = -np.expm1(-self.decay * durations) / self.decay if self.decay else durations
         return self.initial_norm * np.exp(-self.decay * times), self.drive_norm * integral * midpoints
 
-    def total_weight(self) -> float:
-        """The root mean square over the outputs of their whole weight."""
-        totals = np.add(*self.weights())
-        largest = float(totals.max())
-        return largest * math.sqrt(np.mean((totals / largest) ** 2))
+
+@lru_cache(maxsize=1024)
+def total_weight(timing: Timing) -> float:
+    """The root mean square over the outputs of their whole weight."""
+    totals = np.add(*timing.weights())
+    largest = float(totals.max())
+    return largest * math.sqrt(np.mean((totals / largest) ** 2))
 
 
 @attrs.frozen(cache_hash=True)

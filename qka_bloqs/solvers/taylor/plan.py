@@ -77,7 +77,7 @@ class TaylorSolver:
         outputs = (request.steps or 0) + 1
         # ‖g‖ rises no faster than μ‖g‖ + ‖b‖, so its mean bounds the sum over the time steps.
         stepping = at_most(exp(rate * t / m) * (request.mean_norm + kick), request.peak_norm) + allowed
-        idling = idle * outputs * (request.output_high + allowed) ** 2
+        idling = idle * outputs * (request.whole_high + allowed) ** 2
         solution = define(
             "solution_norm",
             "y",

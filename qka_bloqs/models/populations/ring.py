@@ -1,0 +1,180 @@
+"""Exponentially many populations on a ring, with every datum computed from the index."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from qka_bloqs.circuits.combinations import Negative
+from qka_bloqs.circuits.grid import Axis
+from qka_bloqs.circuits.rectangular import PairEncoding, Ramp
+from qka_bloqs.circuits.states import Spread
+from qka_bloqs.classical.banded import Band, BandedMatrix
+from qka_bloqs.classical.polynomial import from_monomials
+from qka_bloqs.errors import InputError, Problem, TooLargeError
+from qka_bloqs.inputs import numbers
+from qka_bloqs.inputs.records import key, list_of, record_of
+from qka_bloqs.models.interface import Answer
+from qka_bloqs.models.populations.explicit import positive
+from qka_bloqs.models.populations.hierarchy import Dynamics, Written, hierarchy
+from qka_bloqs.symbolic.chain import Chain
+from qka_bloqs.symbolic.exact import Size, exponent_of, is_symbolic
+from qka_bloqs.system import Closure, KoopmanSystem
+
+MAX_LOG_SIZE = 512
+MAX_OFFSET = 64
+_MAX_WRITTEN_BITS = 8
+_MOMENTA = 2**14
+
+_size = numbers.checked(
+    numbers.side, lambda d: is_symbolic(d) or 2 <= d <= 2**MAX_LOG_SIZE, f"must be from 2 to 2^{MAX_LOG_SIZE}"
+)
+_offsets = numbers.checked(
+    list_of(numbers.integer),
+    lambda pair: len(pair) == 2 and max(map(abs, pair)) <= MAX_OFFSET,
+    f"must be two offsets from -{MAX_OFFSET} to {MAX_OFFSET}",
+)
+_rates = numbers.checked(
+    list_of(positive), lambda pair: len(pair) == 2 and pair[0] <= pair[1], "must be [first, last] with first ≤ last"
+)
+_deviation = numbers.checked(
+    numbers.real,
+    lambda x: x > -1 and x != 0 and numbers.moderate(x),
+    "must be above -1, so that no population is negative, and not 0",
+)
+
+
+@attrs.frozen(kw_only=True)
+class Interaction:
+    """J_{i, (i + a)(i + b)} = amplitude for every i, with offsets = [a, b]."""
+
+    amplitude: float = key(numbers.checked(numbers.real, numbers.moderate, numbers.MODERATE))
+    offsets: tuple[int, int] = key(_offsets)
+
+
+@attrs.frozen(kw_only=True, cache_hash=True)
+class PopulationRing:
+    """The population model on a ring of d populations.
+
+    Args:
+        size: d: a power of two, or symbolic.
+        rates: [first, last], for r_i = first + (last − first)·i/d.
+        capacity: Every X_i.
+        couplings: Each `{amplitude, offsets}` couples every population to two others.
+        deviation: ±‖η(0)‖. Each population of the patch starts at η_i = deviation/√patch, and the others at capacity.
+        patch: How many populations, from the first, are in the patch: a power of two, or by default all.
+    """
+
+    kind: ClassVar[str] = "population-ring"
+    encodings: ClassVar[tuple[str, ...]] = ("sparse",)
+    is_truncated: ClassVar[bool] = True
+
+    size: Size = key(_size)
+    rates: tuple[float, float] = key(_rates)
+    capacity: float = key(positive, 1.0)
+    couplings: tuple[Interaction, ...] = key(list_of(record_of(Interaction)), ())
+    deviation: float = key(_deviation)
+    patch: int | None = key(
+        numbers.checked(numbers.side, lambda patch: not is_symbolic(patch), "must be a number"), None
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.patch and not is_symbolic(self.size) and self.patch > self.size:
+            raise InputError(
+                [Problem("patch", f"cannot exceed size = {self.size}; lower it, or leave it out", self.patch)]
+            )
+
+    @property
+    def dimension(self) -> Size:
+        return self.size
+
+    def resized(self, size: object) -> PopulationRing:
+        return attrs.evolve(self, size=_size(size))
+
+    def _axis(self, chain: Chain) -> Axis:
+        reach = max((max(abs(a), abs(b - a)) for a, b in (term.offsets for term in self.couplings)), default=0)
+        low, bits = reach.bit_length() + 1, exponent_of(self.size)
+        if not is_symbolic(bits) and bits < low:
+            return Axis(bits, bits, False)
+        least = max(low, exponent_of(self.patch or 1))
+        return Axis(
+            chain.variable("log_size", "n", bits, "log₂ of the number of populations", "count", least), low, True
+        )
+
+    def _pairs(self, axis: Axis) -> BandedMatrix:
+        side = axis.stand_in
+        bands = (
+            Band(
+                0,
+                axis.low(term.offsets[1] - term.offsets[0]),
+                term.offsets[:1],
+                ((0, side),),
+                self.capacity * term.amplitude,
+            )
+            for term in self.couplings
+        )
+        return BandedMatrix.summing((side,), 1, 2**axis.low_bits, bands)
+
+    def system(self, chain: Chain, encoding: str, closure: Closure) -> KoopmanSystem:
+        axis = self._axis(chain)
+        pairs, (first, last) = self._pairs(axis), self.rates
+        copy = Spread(axis.bits, exponent_of(self.patch) if self.patch else axis.bits, self.deviation < 0)
+        dynamics = _dynamics(attrs.evolve(self, size=2**MAX_LOG_SIZE), pairs)
+        quadratic = PairEncoding((axis,), pairs) if pairs else None
+        return hierarchy(dynamics, Negative(Ramp(axis.bits, first, last - first)), quadratic, copy, closure, chain)
+
+    def _monomials(self, d: int) -> Iterator[tuple[int, tuple[int, ...], float]]:
+        for i in range(d):
+            yield i, (i,), -(self.rates[0] + (self.rates[1] - self.rates[0]) * i / d)
+            for term in self.couplings:
+                yield i, tuple((i + step) % d for step in term.offsets), self.capacity * term.amplitude
+
+    def written(self, bits: int) -> Written | None:
+        if bits > _MAX_WRITTEN_BITS:
+            return None
+        patch = self.patch or 2**bits
+        return from_monomials(2**bits, self._monomials(2**bits)), (
+            np.arange(2**bits) < patch
+        ) * self.deviation / math.sqrt(patch)
+
+    def answer(self, time: float, steps: int) -> Answer:
+        if not (written := self.written(exponent_of(self.size))):
+            raise TooLargeError(
+                f"This system is too large to simulate: it has {self.size:,} populations. Use a smaller size, as "
+                "with --set size=2."
+            )
+        return Answer(written[0].solve(written[1], np.linspace(0, time, steps + 1)), np.arange(self.size))
+
+
+def _norm_bound(pairs: BandedMatrix) -> float:
+    """‖G₂‖ at any size: G₂G₂† is circulant, so take its largest Fourier coefficient."""
+    sums: dict[int, float] = defaultdict(float)
+    for band in pairs.bands:
+        sums[band.column] += abs(band.value)
+    momenta = 2 * np.pi * np.arange(_MOMENTA)[:, None] / _MOMENTA
+    symbol = np.zeros((_MOMENTA, len(sums)), complex)
+    for band in pairs.bands:
+        symbol[:, list(sums).index(band.column)] += band.value * np.exp(
+            1j * momenta[:, 0] * pairs.signed(band.offset)[0]
+        )
+    slope = sum(abs(band.value * pairs.signed(band.offset)[0]) for band in pairs.bands)
+    return min(math.hypot(*sums.values()), float(np.linalg.norm(symbol, axis=1).max()) + slope * math.pi / _MOMENTA)
+
+
+@lru_cache(maxsize=64)
+def _dynamics(ring: PopulationRing, pairs: BandedMatrix) -> Dynamics:
+    """For a ring of any size."""
+    return Dynamics(
+        slowest=ring.rates[0],
+        fastest=ring.rates[1],
+        coupling=_norm_bound(pairs),
+        deviation=abs(ring.deviation),
+        written=ring.written,
+        sized=False,
+    )
