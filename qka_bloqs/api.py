@@ -2,13 +2,23 @@
 
 from qka_bloqs import report
 from qka_bloqs.algorithms.dynamic import DynamicQKA
-from qka_bloqs.algorithms.tasks import DecayRates, Heat, History, Observable, State, SteadyEncoding, SteadyState
+from qka_bloqs.algorithms.spectral import SpectralQKA
+from qka_bloqs.algorithms.tasks import (
+    DecayRates,
+    Frequencies,
+    Heat,
+    History,
+    Observable,
+    State,
+    SteadyEncoding,
+    SteadyState,
+)
 from qka_bloqs.classical.interaction import interaction_picture
 from qka_bloqs.classical.polynomial import PolynomialODE
 from qka_bloqs.classical.separation import separation_family
 from qka_bloqs.costs.counts import Counts
 from qka_bloqs.errors import QKAError
-from qka_bloqs.models import Lattice, Majorana, Oracle, Population, PopulationRing
+from qka_bloqs.models import Lattice, LimitCycles, Linear, Majorana, Oracle, Population, PopulationRing
 from qka_bloqs.study.display import Displayed
 from qka_bloqs.study.estimate import Estimate
 from qka_bloqs.study.formula import Formula
@@ -25,9 +35,12 @@ __all__ = [
     "DynamicQKA",
     "Estimate",
     "Formula",
+    "Frequencies",
     "Heat",
     "History",
     "Lattice",
+    "LimitCycles",
+    "Linear",
     "Majorana",
     "Method",
     "Observable",
@@ -37,6 +50,7 @@ __all__ = [
     "PopulationRing",
     "QKAError",
     "Simulation",
+    "SpectralQKA",
     "State",
     "SteadyEncoding",
     "SteadyState",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Literal, NamedTuple, Protocol
 
 import attrs
@@ -11,10 +12,11 @@ from qualtran.bloqs.block_encoding import BlockEncoding
 
 from qka_bloqs.circuits.carleman import Extracted
 from qka_bloqs.circuits.circuit import Encoding, Preparation
+from qka_bloqs.circuits.multipliers import AveragedPencil
 from qka_bloqs.circuits.pencils import GeneratorPencil
 from qka_bloqs.circuits.queries import Query
 from qka_bloqs.errors import HypothesisError, invalid
-from qka_bloqs.symbolic.exact import Real, Size
+from qka_bloqs.symbolic.exact import Real, Size, rounded
 
 Status = Literal["proved", "computed", "assumed"]
 
@@ -46,6 +48,33 @@ class NormBounds(NamedTuple):
     output_high: float
     source: Assumption
     whole_high: float | None = None
+
+    @classmethod
+    def rounding(cls, bounds: Sequence[float], name: str, how: Assumption) -> NormBounds:
+        """From the first four fields, rounded outward. `name` is that of the norm."""
+        peak, mean, output, output_high = bounds
+        peak, mean, output_high = (rounded(bound, up=True) for bound in (peak, mean, output_high))
+        output = rounded(output, up=False) if output > 1e-140 else 0.0  # its square must stay within a float's range
+        claim = f"{name} stays at most {peak:g}, and is at least {output:g} in the output: {how.claim}"
+        return cls(peak, mean, output, output_high, Assumption(claim, how.status))
+
+
+class Spectrum(NamedTuple):
+    """What is known of a normal, stable generator and of g(0).
+
+    Attributes:
+        gap: A lower bound on the rates of the modes that decay; None if g(0) has none.
+        weight: A lower bound on the weight of g(0) on the modes that do not.
+        weight_is_exact: Whether it is also an upper bound.
+        fastest: An upper bound on the size of their frequencies.
+        source: How these are known.
+    """
+
+    gap: float | None
+    weight: float
+    weight_is_exact: bool
+    fastest: float
+    source: Assumption
 
 
 class Trajectory(Protocol):
@@ -159,6 +188,7 @@ class KoopmanSystem:
         is_real: Whether g stays real, which halves the cost of an overlap or better.
         trajectory: Bounds on ‖g(τ)‖, in the same unit.
         split: The Hermitian and anti-Hermitian parts of K, if the model has a cheaper way to them.
+        halves: Block-encodings of H, self-inverse, and of L, if the model has them apart.
         assumptions: How the figures above are known.
     """
 
@@ -172,6 +202,7 @@ class KoopmanSystem:
     is_real: bool = False
     trajectory: Trajectory
     split: Split | None = None
+    halves: tuple[Encoding, ...] | None = None
     assumptions: tuple[Assumption, ...] = ()
 
     def __attrs_post_init__(self) -> None:
@@ -199,6 +230,12 @@ class KoopmanSystem:
     @property
     def parts(self) -> Split:
         return self.split or GeneratorSplit(self.generator, 0 - self.log_norm, Query("generator", self.generator).alpha)
+
+    @property
+    def hermitian_parts(self) -> tuple[Encoding, ...]:
+        """H and L of K = −(L + iH)."""
+        generator = Query("generator", self.generator)
+        return self.halves or tuple(AveragedPencil(GeneratorPencil(generator, radius), 0) for radius in (0, None))
 
     @property
     def sources(self) -> tuple[Query | None, Query | None]:

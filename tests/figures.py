@@ -26,6 +26,7 @@ _OTHERS = {
     "Boundary-driven chain: history": ("boundary-driven-chain", {}),
     "3D tight-binding: state": ("tight-binding-3d", {}),
     "Ring of 2^30 populations: history": ("population-ring", {}),
+    "2^30 limit cycles: a frequency": ("limit-cycles", {}),
     "Black box at αt = 1000: state": ("black-box", {}),
 }
 

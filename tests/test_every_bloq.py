@@ -59,6 +59,9 @@ STUDIES = {
         "population-ring", {"time": 0.2, "model.patch": 2, "size": 4, "method.truncation_order": 2}
     ),
     "instant": lambda: case("driven-chain-history", time=0, task__steps=2),
+    "filter": lambda: qka.Study.load("limit-cycles", {"size": 2, "error": 0.5}),
+    "windowed-history": lambda: qka.Study.load("limit-cycles", {"size": 2, "error": 0.9, "route": "paper"}),
+    "linear": lambda: case("driven-linear-state", time=0.1, route="paper"),
 }
 # Loops are cut short so that whole algorithms flatten quickly. The formulas hold for any values.
 SHORT = {
@@ -69,6 +72,7 @@ SHORT = {
     "simulation_degree": 2,
     "simulated_time": 0.1,
     "simulation_error": 0.01,
+    "filter_rounds": 1,
     "walk_steps": 1,
     "window_points": 2,
     "window_bits": 2,
@@ -85,6 +89,8 @@ SLOW = {
     "steady-encoding",
     "heat",
     "populations",
+    "windowed-history",
+    "linear",
 }
 NAMES = [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in STUDIES]
 

@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qka_bloqs.algorithms.interface import fermion_model
-from qka_bloqs.algorithms.tasks import DecayRates, Heat, History, Observable, State, SteadyState, Task
+from qka_bloqs.algorithms.tasks import DecayRates, Frequencies, Heat, History, Observable, State, SteadyState, Task
 from qka_bloqs.algorithms.weights import dense_weights
 from qka_bloqs.errors import TooLargeError
 from qka_bloqs.models import Model
 from qka_bloqs.models.fermions.encoding import FermionModel
 from qka_bloqs.models.fermions.spectra import rate_distribution, steady_covariance
-from qka_bloqs.models.interface import Answer
+from qka_bloqs.models.interface import Answer, SpectralModel
 
 MAX_MODES = 256
-
-
-class Distribution(NamedTuple):
-    outcomes: NDArray[Any]
-    probabilities: NDArray[np.float64]
 
 
 def classical_answer(model: Model, task: Task) -> Any:
@@ -34,6 +28,9 @@ def classical_answer(model: Model, task: Task) -> Any:
     if isinstance(task, State | History):
         states, positions = model.answer(task.time, task.steps or 1)
         return Answer(states if task.steps else states[1:], positions)
+    if isinstance(task, Frequencies):
+        assert isinstance(model, SpectralModel)
+        return model.lasting_frequencies()
     if isinstance(task, Observable):
         weights, constant = dense_weights(model, task)
         return np.vdot(weights, model.answer(task.time, 1).states[1]) + constant
@@ -42,7 +39,7 @@ def classical_answer(model: Model, task: Task) -> Any:
         start, end = model.answer(task.time, 1).states
         return matrices.h.dense().real.ravel() @ (start - end) / (4 * matrices.modes)
     if isinstance(task, DecayRates):
-        return Distribution(*rate_distribution(matrices))
+        return rate_distribution(matrices)
     steady, positions = steady_covariance(matrices), model.answer(0, 1).positions
     return (
         Answer(steady.reshape(1, -1), positions)

@@ -30,12 +30,10 @@ _error = numbers.or_symbol(
     "epsilon",
     "eps",
 )
-_failure = numbers.or_symbol(
-    numbers.checked(
-        numbers.real, lambda p: 1e-15 <= p < 1, "must be from 1e-15 up to but not including 1, such as 0.05"
-    ),
-    "delta",
+_probability = numbers.checked(
+    numbers.real, lambda p: 1e-15 <= p < 1, "must be from 1e-15 up to but not including 1, such as 0.05"
 )
+_failure = numbers.or_symbol(_probability, "delta")
 
 
 @attrs.frozen(kw_only=True)
@@ -58,6 +56,21 @@ class History:
     time: Real = key(_time)
     steps: int = key(numbers.checked(numbers.integer, lambda n: 1 <= n <= MAX_STEPS, "must be from 1 to 2^20"))
     error: Real = key(_error)
+
+
+@attrs.frozen(kw_only=True)
+class Frequencies:
+    """The frequency of a lasting mode, drawn with its weight in g(0) (Result 3).
+
+    The output is within `distance`, in total variation, of one that is within `error` of that
+    frequency except with probability `failure`.
+    """
+
+    kind: ClassVar[str] = "frequencies"
+
+    error: Real = key(numbers.or_symbol(numbers.moderately_positive, "epsilon", "eps"))
+    failure: Real = key(_failure)
+    distance: Real = key(numbers.or_symbol(_probability, "zeta"))
 
 
 @attrs.frozen(kw_only=True)
@@ -123,5 +136,5 @@ class SteadyEncoding:
     error: Real = key(_error)
 
 
-Task = State | History | Heat | Observable | DecayRates | SteadyState | SteadyEncoding
+Task = State | History | Frequencies | Heat | Observable | DecayRates | SteadyState | SteadyEncoding
 TASKS: dict[str, type] = {task.kind: task for task in get_args(Task)}

@@ -12,7 +12,7 @@ from qka_bloqs.algorithms.tasks import Observable
 from qka_bloqs.circuits.queries import BlackBox
 from qka_bloqs.circuits.states import ComplexState, Spread
 from qka_bloqs.errors import invalid
-from qka_bloqs.models import Lattice, Model, Oracle, PopulationRing
+from qka_bloqs.models import Lattice, LimitCycles, Model, Oracle, PopulationRing
 from qka_bloqs.models.fermions.encoding import FermionModel
 from qka_bloqs.symbolic.chain import Chain
 from qka_bloqs.symbolic.exact import Real, as_expr, as_python, is_symbolic
@@ -38,9 +38,11 @@ def readout_for(model: Model, system: KoopmanSystem, task: Observable, chain: Ch
     if task.weights == "black-box":
         return Readout(BlackBox("U_w", as_python(width)), _unit(model), 0, False)
     if task.weights == "uniform":
-        if not isinstance(model, PopulationRing | Oracle):
+        if not isinstance(model, PopulationRing | LimitCycles | Oracle):
             raise invalid(
-                task.weights, "is defined on a population-ring or an oracle; give the weights as a vector", _KEY
+                task.weights,
+                "is defined on a population-ring, limit-cycles or oracle model; give the weights as a vector",
+                _KEY,
             )
         return Readout(Spread(as_python(width), as_python(width)), 1, 0, True)
     if isinstance(task.weights, str):

@@ -200,6 +200,14 @@ class PhaseOnZero(Circuit):
                 c.phase(self.angle)
 
 
+def add_constant(c: Wiring, x: Wires, constant: Size) -> None:
+    with c.scope():
+        summand = c.work(x.width)
+        with c.undone():
+            c.xor(summand, constant)
+        c.add(Add(x.width), a=summand, b=x)
+
+
 def sign_extend(c: Wiring, x: Wires, bits: int) -> None:
     """XOR the sign of the two's-complement number in the low `bits` of x into the bits above."""
     high, low = x.split(..., bits)

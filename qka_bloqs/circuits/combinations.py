@@ -23,9 +23,7 @@ def apply(c: Wiring, encoding: Encoding, system: Wires, ancilla: Wires) -> None:
 
 
 @attrs.frozen(cache_hash=True)
-class Negative(Encoding):
-    """−A."""
-
+class _Phased(Encoding):
     inner: Encoding
 
     @property
@@ -40,8 +38,20 @@ class Negative(Encoding):
     def ancilla_bitsize(self) -> Size:
         return self.inner.ancilla_bitsize
 
+
+class Negative(_Phased):
+    """−A."""
+
     def wire(self, c: Wiring, system: Wires, ancilla: Wires) -> None:
         c.negate()
+        apply(c, self.inner, system, ancilla)
+
+
+class TimesI(_Phased):
+    """i·A."""
+
+    def wire(self, c: Wiring, system: Wires, ancilla: Wires) -> None:
+        c.quarter_turn()
         apply(c, self.inner, system, ancilla)
 
 

@@ -88,6 +88,12 @@ class PhaseOffState(Circuit):
         c.add(PhaseOnZero(1 + ancilla.width, self.angle), x=parallel + ancilla)
 
 
+def _reflected(system: Wires, state: Preparation) -> Wires:
+    """The extra qubit and those of b, without any that select among linear systems."""
+    extra, _, rest = system.split(1, ..., state.system_bitsize)
+    return extra + rest
+
+
 @attrs.frozen(cache_hash=True)
 class KernelSearch(Circuit):
     """ℓ = 2·rounds + 1 calls of A_t that take every singular value of G from 1/κ up to nearly 1."""
@@ -102,7 +108,9 @@ class KernelSearch(Circuit):
         return _PART
 
     def registers(self) -> dict[str, Size]:
-        return PhaseOffState(self.state, self.extended.ancilla_bitsize).registers()
+        return PhaseOffState(self.state, self.extended.ancilla_bitsize).registers() | {
+            "system": self.extended.system_bitsize
+        }
 
     def wire(self, c: Wiring, system: Wires, spare: Wires, ancilla: Wires) -> None:
         c.add(self.extended, system=system, ancilla=ancilla)
@@ -111,7 +119,12 @@ class KernelSearch(Circuit):
                 c.lazy(lambda: fixed_point_phases(index, self.rounds, 1 / self.condition_number)[side])
                 for side in (0, 1)
             )
-            c.add(PhaseOffState(self.state, ancilla.width, left), system=system, spare=spare, ancilla=ancilla)
+            c.add(
+                PhaseOffState(self.state, ancilla.width, left),
+                system=_reflected(system, self.state),
+                spare=spare,
+                ancilla=ancilla,
+            )
             c.within(self.extended.adjoint(), system=system, ancilla=ancilla)
             c.add(PhaseOnZero(ancilla.width, right), x=ancilla)
 
@@ -126,6 +139,8 @@ class KernelReflection(Preparation):
         condition_number: κ ≥ α‖A⁻¹‖.
         guess: t, from 1 to κ.
         rounds: (ℓ − 1)/2. The solver makes 2ℓ calls of `matrix`.
+        branches: If A is block-diagonal in some leading qubits, their state. Each block is then
+            solved for the same b, with its own θ.
     """
 
     matrix: Encoding
@@ -133,6 +148,7 @@ class KernelReflection(Preparation):
     condition_number: Real
     guess: Real
     rounds: Size
+    branches: Preparation | None = None
 
     @property
     def part(self) -> str:
@@ -150,12 +166,15 @@ class KernelReflection(Preparation):
         extra, spare, inner = ancilla.split(1, self.state.ancilla_bitsize, ...)
         # Taking e = |1⟩|b⟩ means that the preparation of b never needs a control.
         c.x(extra)
-        c.add(self.state, system=system, ancilla=spare)
+        leading, rest = system.split(..., self.state.system_bitsize)
+        if self.branches:
+            c.add(self.branches, system=leading)
+        c.add(self.state, system=rest, ancilla=spare)
         wires = {"system": extra + system, "spare": spare, "ancilla": inner}
         c.within(
             KernelSearch(Extended(self.matrix, self.guess), self.state, self.condition_number, self.rounds), **wires
         )
-        c.add(PhaseOffState(self.state, inner.width), **wires)
+        c.add(PhaseOffState(self.state, inner.width), **wires | {"system": extra + rest})
 
 
 @attrs.frozen(cache_hash=True)

@@ -19,10 +19,13 @@ from qka_bloqs.symbolic.exact import Real, Size, as_python
 
 @attrs.frozen(cache_hash=True)
 class GeneratorPencil(Encoding):
-    """The Hermitian part of e^{iφ}K, from one call of U_K and one of U_K†. Its scale factor is √(1 + R²)·α."""
+    """The Hermitian part of e^{iφ}K, from one call of U_K and one of U_K†. Its scale factor is √(1 + R²)·α.
+
+    With no radius it is ±L alone, with scale factor α.
+    """
 
     generator: Query
-    radius: Real
+    radius: Real | None
 
     @property
     def part(self) -> str:
@@ -30,7 +33,7 @@ class GeneratorPencil(Encoding):
 
     @property
     def alpha(self) -> Real:
-        return as_python(sympy.sqrt(1 + self.radius**2) * self.generator.alpha)
+        return as_python(sympy.sqrt(1 + (self.radius or 0) ** 2) * self.generator.alpha)
 
     @property
     def system_bitsize(self) -> Size:
@@ -53,7 +56,7 @@ class GeneratorPencil(Encoding):
         with c.scope():
             with c.undone():
                 c.cnot(sign, direction)
-            c.rotate("z", direction, lambda: 2 * math.atan(self.radius))
+            c.rotate("z", direction, lambda: math.pi if self.radius is None else 2 * math.atan(self.radius))
         c.x(direction)
 
 

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 import sympy
 
-from qka_bloqs.circuits.arithmetic import Add, Increment, PhaseOnZero
+from qka_bloqs.circuits.arithmetic import Increment, PhaseOnZero, add_constant
 from qka_bloqs.circuits.circuit import Circuit, Encoding, Preparation
 from qka_bloqs.circuits.states import load_amplitudes
 from qka_bloqs.circuits.wires import Wires
@@ -82,14 +82,6 @@ def _count_down(c: Wiring, counter: Wires) -> None:
         with c.undone():
             c.x(counter)
         c.add(Increment(counter.width), x=counter)
-
-
-def _add_constant(c: Wiring, counter: Wires, constant: Size) -> None:
-    with c.scope():
-        summand = c.work(counter.width)
-        with c.undone():
-            c.xor(summand, constant)
-        c.add(Add(counter.width), a=summand, b=counter)
 
 
 @attrs.frozen(cache_hash=True)
@@ -171,7 +163,7 @@ class WalkEstimation(PhaseEstimation):
         for _ in c.loop(self.calls - 1):
             c.add(self.encoding, system=system, ancilla=ancilla)
             c.add(CountedReflection(counter.width, ancilla.width), counter=counter, ancilla=ancilla)
-        _add_constant(c, counter, self.calls - 1)
+        add_constant(c, counter, self.calls - 1)
         c.add(InverseFourier(phase.width), x=phase)
 
 
@@ -186,5 +178,5 @@ class PowerEstimation(PhaseEstimation):
             _count_down(c, negative + index)
             with c.when(zeros=negative):
                 c.add(self.encoding, system=system, ancilla=ancilla)
-        _add_constant(c, negative + index, self.calls)
+        add_constant(c, negative + index, self.calls)
         c.add(InverseFourier(phase.width), x=phase)

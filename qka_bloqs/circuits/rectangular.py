@@ -1,8 +1,9 @@
-"""Sparse-access block-encodings of diagonal matrices, and of matrices from two indices to one."""
+"""Sparse-access block-encodings of matrices that are diagonal, rectangular or not symmetric."""
 
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import attrs
 
@@ -40,14 +41,8 @@ class DiagonalEncoding(Encoding):
         c.add(ValueOracle((), self.matrix), row=system, flag=ancilla)
 
 
-@attrs.frozen(cache_hash=True)
-class PairEncoding(Encoding):
-    """|j⟩ ⊗ |k⟩ → Σ_i M[i, (j, k)]·|i⟩ ⊗ |0⟩ for a real matrix M. What it leaves on the second index, but 0, is junk.
-
-    The scale factor is √(row sparsity × column sparsity) × largest entry. With no axes, the
-    matrix's columns are the pairs. On a ring, its cell is j and its column within the cell is
-    k − j, as a short signed number.
-    """
+class _ByRowsAndColumns(Encoding):
+    """Sparse access with scale factor √(row sparsity × column sparsity) × largest entry."""
 
     axes: tuple[Axis, ...]
     matrix: BandedMatrix
@@ -62,37 +57,74 @@ class PairEncoding(Encoding):
 
     @property
     def _sparsities(self) -> tuple[int, int]:
-        return sparsity(self.matrix), sparsity(self.matrix.transposed())
+        return sparsity(self.matrix), sparsity(_transposed(self.matrix))
 
     @property
     def alpha(self) -> Real:
         return math.sqrt(math.prod(self._sparsities)) * self.matrix.largest_entry
 
     @property
-    def system_bitsize(self) -> Size:
-        return 2 * self._bits
-
-    @property
     def ancilla_bitsize(self) -> Size:
         return 1 + index_bits(max(self._sparsities)) + self._bits
 
-    def wire(self, c: Wiring, system: Wires, ancilla: Wires) -> None:
-        first, second = system.split(self._bits, ...)
+    def _wire_oracles(self, c: Wiring, column: Wires, output: Wires, ancilla: Wires) -> None:
+        """Find the row from `column`, erase the column, and move the row to `output`."""
         flag, slots, row = ancilla.split(1, index_bits(max(self._sparsities)), ...)
         row_slot, column_slot = (slots.split(..., index_bits(count))[1] for count in self._sparsities)
-        column, by_column = system, self.matrix.transposed()
+        by_column = _transposed(self.matrix)
+        values = ValueOracle(self.axes, by_column)
+        spread_over_slots(c, by_column, column_slot)
+        with c.scope():
+            c.add(values, row=column, slot=column_slot, flag=flag, conjugate=c.work(int(values.is_complex)))
+        c.add(IndexOracle(self.axes, by_column), row=column, slot=column_slot, column=row)
+        c.add(IndexOracle(self.axes, self.matrix).adjoint(), row=row, slot=row_slot, column=column)
+        if row_slot:
+            c.add(RealState.uniform(sparsity(self.matrix)).adjoint(), system=row_slot)
+        c.swap(output, row)
+
+
+_transposed = lru_cache(maxsize=32)(BandedMatrix.transposed)
+
+
+@attrs.frozen(cache_hash=True)
+class MatrixEncoding(_ByRowsAndColumns):
+    """Any square matrix."""
+
+    matrix: BandedMatrix
+    axes: tuple[Axis, ...] = ()
+
+    @property
+    def system_bitsize(self) -> Size:
+        return self._bits
+
+    def wire(self, c: Wiring, system: Wires, ancilla: Wires) -> None:
+        self._wire_oracles(c, system, system, ancilla)
+
+
+@attrs.frozen(cache_hash=True)
+class PairEncoding(_ByRowsAndColumns):
+    """|j⟩ ⊗ |k⟩ → Σ_i M[i, (j, k)]·|i⟩ ⊗ |0⟩. What it leaves on the second index, but 0, is junk.
+
+    With no axes, the matrix's columns are the pairs. On a ring, its cell is j and its column within
+    the cell is k − j, as a short signed number.
+    """
+
+    axes: tuple[Axis, ...]
+    matrix: BandedMatrix
+
+    @property
+    def system_bitsize(self) -> Size:
+        return 2 * self._bits
+
+    def wire(self, c: Wiring, system: Wires, ancilla: Wires) -> None:
+        first, second = system.split(self._bits, ...)
+        column = system
         for axis in self.axes:
             # A difference that is not short leaves high bits set, which is junk.
             c.add(Add(axis.bits).adjoint(), a=first, b=second)
             sign_extend(c, second, axis.low_bits)
             column = first + second.split(..., axis.low_bits)[1]
-        spread_over_slots(c, by_column, column_slot)
-        c.add(ValueOracle(self.axes, by_column), row=column, slot=column_slot, flag=flag)
-        c.add(IndexOracle(self.axes, by_column), row=column, slot=column_slot, column=row)
-        c.add(IndexOracle(self.axes, self.matrix).adjoint(), row=row, slot=row_slot, column=column)
-        if row_slot:
-            c.add(RealState.uniform(sparsity(self.matrix)).adjoint(), system=row_slot)
-        c.swap(first, row)
+        self._wire_oracles(c, column, first, ancilla)
 
 
 @attrs.frozen(cache_hash=True)

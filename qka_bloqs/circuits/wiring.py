@@ -247,3 +247,10 @@ class Wiring:
             self._gate(ZGate(), q=self._control)
         else:
             self._gate(GlobalPhase(exponent=1))
+
+    def quarter_turn(self) -> None:
+        """Multiply by i."""
+        if self._control:
+            self._gate(SGate(), q=self._control)
+        else:
+            self._gate(GlobalPhase(exponent=0.5))

@@ -24,7 +24,7 @@ from qka_bloqs.inputs.text import MAX_FILE_BYTES, read_bytes, read_text
 Matrix = tuple[tuple[complex, ...], ...]
 
 MAX_DIMENSION = 256
-MAX_LENGTH = 4096
+MAX_LENGTH = MAX_ENTRIES = 4096
 
 _folder: ContextVar[Path | None] = ContextVar("folder", default=None)
 

@@ -130,3 +130,7 @@ MODERATE = "must be 0, or from 1e-30 to 1e30 in size; change the units"
 def moderate(number: complex) -> bool:
     """Whether its powers, summed over a whole lattice, stay within a float's range."""
     return number == 0 or 1e-30 <= abs(number) <= 1e30
+
+
+moderately_positive = checked(positive_real, moderate, MODERATE)
+ring_size = checked(side, lambda size: isinstance(size, sympy.Expr) or 2 <= size <= 2**512, "must be from 2 to 2^512")

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
+import numpy as np
 from numpy.typing import NDArray
 
 from qka_bloqs.symbolic.chain import Chain
 from qka_bloqs.symbolic.exact import Size
-from qka_bloqs.system import Closure, KoopmanSystem
+from qka_bloqs.system import Closure, KoopmanSystem, Spectrum
 
 
 class Answer(NamedTuple):
@@ -16,6 +17,18 @@ class Answer(NamedTuple):
 
     states: NDArray[Any]
     positions: NDArray[Any]
+
+
+class Distribution(NamedTuple):
+    outcomes: NDArray[Any]
+    probabilities: NDArray[np.float64]
+
+
+def merged(outcomes: NDArray[Any], weights: NDArray[Any]) -> Distribution:
+    """With outcomes that differ by round-off taken as one, and those of no weight left out."""
+    distinct, where = np.unique(outcomes.round(10) + 0.0, return_inverse=True)
+    chances = np.bincount(where.ravel(), weights.ravel()) / weights.sum()
+    return Distribution(distinct[chances > 1e-12], chances[chances > 1e-12])
 
 
 class Model(Protocol):
@@ -43,3 +56,12 @@ class Model(Protocol):
 
     def answer(self, time: float, steps: int) -> Answer:
         """The classical solution at s·time/steps for s = 0 to steps."""
+
+
+@runtime_checkable
+class SpectralModel(Protocol):
+    def spectrum(self) -> Spectrum:
+        """It raises if the generator is not normal and stable."""
+
+    def lasting_frequencies(self) -> Distribution:
+        """The classical answer."""

@@ -11,11 +11,12 @@ from qka_bloqs.circuits.queries import BlackBox
 from qka_bloqs.errors import InputError, Problem, QKAError, invalid
 from qka_bloqs.inputs import numbers
 from qka_bloqs.inputs.records import boolean, key, list_of, record_of
-from qka_bloqs.models.interface import Answer
+from qka_bloqs.models.interface import Answer, Distribution
 from qka_bloqs.symbolic.chain import Chain
 from qka_bloqs.symbolic.exact import Size, exponent_of, is_symbolic, log2_ceiling
-from qka_bloqs.system import Assumption, Closure, KoopmanSystem, NormRange
+from qka_bloqs.system import Assumption, Closure, KoopmanSystem, NormRange, Spectrum
 
+_NO_ANSWER = "An oracle model is a black box, so it can be costed but not simulated."
 _width = numbers.checked(numbers.integer, lambda n: 1 <= n <= 10**6, "must be from 1 to 1e6")
 
 
@@ -47,7 +48,7 @@ class Oracle:
         norm: Bounds on ‖g(τ)‖/‖g(0)‖ up to the final time. The `state` and `history` tasks need them.
         normal: Whether K is normal.
         gap: The slowest rate of the modes that decay.
-        oscillatory_weight: The weight of g(0) on the modes that do not.
+        oscillatory_weight: A lower bound on the weight of g(0) on the modes that do not.
         ancillas: The ancilla qubits of the block-encoding.
         query_cost: The gates of one call. Without it, the counts leave the calls out.
     """
@@ -93,19 +94,20 @@ class Oracle:
         return attrs.evolve(self, qubits=bits)
 
     def system(self, chain: Chain, encoding: str = "given", closure: Closure | None = None) -> KoopmanSystem:
-        if self.norm is None:
+        if self.norm is None and (closure is None or closure.time is not None):
             raise InputError(
                 [Problem("model.norm", "is missing; add bounds on ‖g(τ)‖/‖g(0)‖, such as norm = [0.5, 1.0]")]
             )
         bits = chain.variable("log_size", "n", self.qubits, "log₂ of the dimension", "count", least=1)
         cost = self.query_cost or QueryCost()
         gates = GateCounts(toffoli=cost.toffoli, t=cost.t, rotation=cost.rotations, clifford=cost.cliffords)
+        low, high = self.norm or (0, 1)
         left_out = "U_0" if self.query_cost else "U_K and U_0"
         return KoopmanSystem(
             generator=BlackBox("U_K", bits, self.ancillas, self.alpha, gates),
             initial=BlackBox("U_0", bits),
             log_norm=self.log_norm,
-            trajectory=NormRange(*self.norm, of="‖g(τ)‖/‖g(0)‖", log_norm=self.log_norm),
+            trajectory=NormRange(low, high, of="‖g(τ)‖/‖g(0)‖", log_norm=self.log_norm),
             assumptions=(
                 Assumption(
                     f"U_K encodes K exactly, with scale factor {self.alpha:g} and {self.ancillas} ancilla(s)", "assumed"
@@ -115,8 +117,37 @@ class Oracle:
             ),
         )
 
-    def answer(self, time: float, steps: int) -> Answer:
-        raise QKAError(
-            "An oracle model is a black box, so it can be costed but not simulated; simulate a lattice or majorana "
-            "model."
+    def spectrum(self) -> Spectrum:
+        if not self.normal:
+            raise invalid(False, "frequencies need a normal generator; set it to true if K is normal", "model.normal")
+        if self.log_norm > 0:
+            raise invalid(
+                self.log_norm,
+                "is above 0, so the generator is unstable and has no lasting frequencies; shift K",
+                "model.log_norm",
+            )
+        if self.oscillatory_weight is None:
+            raise InputError([Problem("model.oscillatory_weight", "is missing; add a lower bound on it, such as 0.5")])
+        weight = self.oscillatory_weight if self.log_norm == 0 else 0
+        if 0 < weight < 1 and (self.gap is None or self.gap > self.alpha):
+            raise invalid(
+                self.gap, f"must be the slowest rate of the modes that decay, up to alpha = {self.alpha:g}", "model.gap"
+            )
+        decay = (
+            f"gap {self.gap:g} and oscillatory weight at least {weight:g}"
+            if 0 < weight < 1
+            else "no decaying mode in g(0)"
         )
+        return Spectrum(
+            self.gap if weight < 1 else None,
+            weight,
+            False,
+            self.alpha,
+            Assumption(f"K is normal, with {decay}", "assumed"),
+        )
+
+    def lasting_frequencies(self) -> Distribution:
+        raise QKAError(_NO_ANSWER)
+
+    def answer(self, time: float, steps: int) -> Answer:
+        raise QKAError(_NO_ANSWER)

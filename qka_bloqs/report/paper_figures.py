@@ -1,4 +1,4 @@
-"""The paper's figures for Results 2 and 7, drawn from this package. Run as a module with a folder to write to."""
+"""The paper's figures for Results 2, 3 and 7, drawn from this package. Run as a module with a folder to write to."""
 
 from __future__ import annotations
 
@@ -19,7 +19,8 @@ from qka_bloqs import progress
 from qka_bloqs.classical.polynomial import PolynomialODE, lifted
 from qka_bloqs.classical.separation import separation_family
 from qka_bloqs.models import Population
-from qka_bloqs.report.plots import COLOURS, save_figure
+from qka_bloqs.report.plots import COLOURS, panel, save_figure
+from qka_bloqs.report.spectral_figures import sampled_spectrum, window_tails
 from qka_bloqs.study.study import Study
 
 Array = NDArray[np.float64]
@@ -89,15 +90,10 @@ def convergence(values: Array, steps: int = 200) -> tuple[NDArray[np.bool_], NDA
     return carleman, interaction
 
 
-def _panel(height: float = 2.7) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(3.4, height), layout="constrained")
-    return figure, figure.subplots()
-
-
 def convergence_map() -> Figure:
     values = np.linspace(0.7, 1.6, 91)
     carleman, interaction = convergence(values)
-    figure, axes = _panel(3.4)
+    figure, axes = panel(3.4)
     colours, labels = (
         ["#222222", "#9ECAE1", "#F0F0F0", _RED],
         ["Interaction picture only", "Both converge", "Neither", "Carleman only"],
@@ -118,7 +114,7 @@ def convergence_map() -> Figure:
 def error_against_order() -> Figure:
     orders = range(1, 9)
     carleman, interaction = np.array([truncation_errors(three_populations(), order) for order in orders]).T
-    figure, axes = _panel()
+    figure, axes = panel()
     axes.semilogy(orders, carleman, "o-", ms=4, **_CARLEMAN)
     axes.semilogy(orders, interaction, "^--", ms=4, **_INTERACTION)
     axes.set(xlabel="Truncation order $N_C$", ylabel=r"Largest error for $t \leq 0.1$")
@@ -171,7 +167,7 @@ def orbits() -> Figure:
 def separation() -> Figure:
     betas = np.geomspace(1.5, 1000, 40)
     original, modes = np.array([[form.r_number for form in separation_family(beta)] for beta in betas]).T
-    figure, axes = _panel()
+    figure, axes = panel()
     axes.loglog(betas, original, color=_BLUE, label="$R_x$, original variables")
     axes.loglog(betas, modes, "--", color=_RED, label=r"$R_\eta$, Koopman modes")
     axes.axhline(1, color="grey", linewidth=0.6)
@@ -184,7 +180,7 @@ def cost_against_r_number() -> Figure:
     ring = Study.load("population-ring", {"time": 5})
     per_deviation = ring.estimate().parameters["r_number"] / ring.to_dict()["model"]["deviation"]
     margins = np.geomspace(0.9, 0.001, 16)
-    figure, axes = _panel()
+    figure, axes = panel()
     for route, colour, style in (("paper", _RED, "--"), ("cheapest", _BLUE, "-")):
         rows = ring.set({"route": route}).sweep({"model.deviation": (1 - margins) / per_deviation})
         axes.loglog(margins, [float(row.total.t_count) for row in rows], style, color=colour, label=f"route = {route}")
@@ -195,6 +191,8 @@ def cost_against_r_number() -> Figure:
 
 
 FIGURES = {
+    "sampled-spectrum": sampled_spectrum,
+    "window-tails": window_tails,
     "populations-convergence-map": convergence_map,
     "populations-error-against-order": error_against_order,
     "populations-trajectories": three_trajectories,

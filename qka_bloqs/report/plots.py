@@ -41,10 +41,20 @@ def check_plot_path(path: Path) -> None:
 
 
 def _label(key: str, kind: str) -> str:
-    size = {"lattice": "Side of the lattice, in cells", "population-ring": "Populations $d$"}.get(kind, "Dimension")
+    size = {
+        "lattice": "Side of the lattice, in cells",
+        "population-ring": "Populations $d$",
+        "limit-cycles": "Oscillators",
+    }.get(kind, "Dimension")
     return {"size": size, "time": "Time $t$", "error": r"Error $\epsilon$"}.get(
         canonical(key).removeprefix("task."), key.replace("$", r"\$")
     )
+
+
+def panel(height: float = 2.7) -> tuple[Figure, Any]:
+    """A figure one column wide, and its axes."""
+    result = Figure(figsize=(3.4, height), layout="constrained")
+    return result, result.subplots()
 
 
 def figure(sweep: Sweep) -> Figure:

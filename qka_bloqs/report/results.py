@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from qka_bloqs.algorithms.answers import Distribution
+from qka_bloqs.models.interface import Distribution
 from qka_bloqs.report.tables import Percent, Table
 from qka_bloqs.study.estimate import Estimate
 from qka_bloqs.study.simulate import Simulation
@@ -40,6 +40,10 @@ def headline(study: Mapping[str, Any]) -> str:
             if len(model["shape"]) > 3 and len(set(model["shape"])) == 1
             else f"{size} cells"
         )
+    elif "relaxation" in model:
+        size = f"{power_of_two(model['size'])} oscillators"
+    elif "generator" in model:
+        size = f"{len(model['generator'])} variables"
     elif "rates" in model:
         size = f"{power_of_two(model.get('size', len(model['rates'])))} populations"
     else:

@@ -215,12 +215,15 @@ def flagged_state(bloq: Bloq) -> Array:
     return state.columns(outputs[:width])[:, 0]
 
 
-def measured(bloq: Bloq, name: str) -> NDArray[np.float64]:
-    """The distribution of the bloq's first register, `name`, from |0⟩. A bloq without it has one outcome."""
+def measured(bloq: Bloq) -> NDArray[np.float64]:
+    """From |0⟩, the chance of each value of the first register, `phase`, with any register `flags` after it all 0.
+
+    The empty bloq has one outcome.
+    """
     if not bloq.signature.n_qubits():
         return np.ones(1)
-    state = State()
-    outputs = _inline(state, bloq, state.allocate(bloq.signature.n_qubits()))
-    register = outputs[: bloq.signature.get_left(name).total_bits()]
-    others = [qubit for qubit in state.live if qubit not in register]
-    return (np.abs(state.columns(register + others).reshape(2 ** len(register), -1)) ** 2).sum(axis=1)
+    state, widths = State(), {register.name: register.total_bits() for register in bloq.signature}
+    phase = widths["phase"]
+    outputs = _inline(state, bloq, state.allocate(sum(widths.values())), range(phase, phase + widths.get("flags", 0)))
+    others = [qubit for qubit in state.live if qubit not in outputs[:phase]]
+    return (np.abs(state.columns(outputs[:phase] + others).reshape(2**phase, -1)) ** 2).sum(axis=1)

@@ -18,7 +18,7 @@ from qka_bloqs.study.sweep import Sweep, understood
 MAX_CURVES = 8
 _CURVE_POINTS = 48
 _MARKS = 6
-_CONTINUOUS = ("time", "error", "task.time", "task.error", "task.failure")
+_CONTINUOUS = ("time", "error", "task.time", "task.error", "task.failure", "task.distance")
 
 
 class Point(NamedTuple):

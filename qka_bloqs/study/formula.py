@@ -42,7 +42,7 @@ class Formula(Displayed):
         known = [quantity.name for quantity in self.quantities if quantity.variable]
         for name in variables.keys() - known:
             raise invalid(variables[name], f"is not a variable of this formula; {suggest(name, known)}", name)
-        for name in variables.keys() & {"error", "failure"}:
+        for name in variables.keys() & {"error", "failure", "distance"}:
             if not is_symbolic(variables[name]) and not 1e-30 <= variables[name] < 1:
                 raise invalid(variables[name], "must be from 1e-30 up to but not including 1", name)
         values = self._design.chain.values(variables)
@@ -54,14 +54,17 @@ class Formula(Displayed):
         chain = self._design.chain
         growth = Growth(
             chain,
-            [chain[name].symbol for name in ("error", "failure") if name in chain],
+            [chain[name].symbol for name in ("error", "failure", "distance") if name in chain],
             chain.values(self._design.nominal),
+            merge="distance" in chain,
         )
         return {name: growth.order(chain[name].symbol) for name in _HEADLINES}
 
     @property
     def regime(self) -> str:
         """What the leading order takes as given."""
+        if "distance" in self._design.chain:
+            return "as an upper bound, with the oscillatory weight held fixed"
         values = self._design.chain.values(self._design.nominal)
         time, settled = (
             float(values[self._design.chain[name].symbol]) if name in self._design.chain else None

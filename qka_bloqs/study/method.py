@@ -15,7 +15,7 @@ class Method:
 
     Args:
         route: `paper` builds the algorithm as published, and `cheapest` the one with the lowest T count.
-        solver: `taylor` or `lchs`; `linear-system` or `lchs` for the steady state; `exponential` or `walk` for rates.
+        solver: One of the task's solvers, which docs/studies.md lists.
         encoding: `sparse` or `structured`.
         amplification: `none` post-selects and repeats; `fixed-point` and `grover` amplify where that is cheaper.
         truncation_order: The order of a Carleman hierarchy, to be assumed enough.
@@ -23,7 +23,7 @@ class Method:
     """
 
     route: str = key(one_of("cheapest", "paper"), "cheapest")
-    solver: str | None = key(one_of("taylor", "lchs", "linear-system", "exponential", "walk"), None)
+    solver: str | None = key(one_of("taylor", "lchs", "linear-system", "exponential", "history", "walk"), None)
     encoding: str | None = key(one_of("sparse", "structured"), None)
     amplification: str | None = key(one_of("none", "fixed-point", "grover"), None)
     truncation_order: int | None = key(

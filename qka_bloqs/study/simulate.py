@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qka_bloqs import progress
-from qka_bloqs.algorithms.answers import Distribution, classical_answer
+from qka_bloqs.algorithms.answers import classical_answer
 from qka_bloqs.algorithms.interface import Decoder
-from qka_bloqs.algorithms.tasks import DecayRates, Heat, Observable, SteadyEncoding, Task
+from qka_bloqs.algorithms.tasks import DecayRates, Frequencies, Heat, Observable, SteadyEncoding, Task
 from qka_bloqs.costs.decomposed import Counted, counted
 from qka_bloqs.errors import QKAError, TooLargeError
 from qka_bloqs.models import Model
+from qka_bloqs.models.interface import Distribution
 from qka_bloqs.simulation.flat import run_gates
 from qka_bloqs.simulation.layered import block, flagged_state, measured
 from qka_bloqs.simulation.limits import check_simulable
@@ -104,6 +105,7 @@ def _state(estimate: Estimate, states: NDArray[Any], positions: NDArray[Any]) ->
         reference,
         float(np.linalg.norm(difference)),
         probability,
+        probability * estimate.repetitions >= 1 - 1e-9,
         level="gates" if by_gates else "layered",
     )
 
@@ -117,7 +119,7 @@ def _matrix(bloq: Any, reference: NDArray[Any], positions: NDArray[Any]) -> _Out
 
 def _decoded(estimate: Estimate, decoder: Decoder) -> Distribution:
     """Exact for one stage. Several stages' exact distributions are combined by seeded draws."""
-    chances = [measured(stage.bloq, "phase") for stage in progress.track(estimate.stages, "Simulating the stages")]
+    chances = [measured(stage.bloq) for stage in progress.track(estimate.stages, "Simulating the stages")]
     if len(chances) == 1:
         outcomes, weights = [np.arange(len(chances[0]))], chances[0]
     else:
@@ -144,15 +146,21 @@ def _number(found: Distribution, reference: Any, task: Heat | Observable) -> _Ou
     return _Outcome(median, reference, float(abs(median - reference)), within, within >= 1 - task.failure)
 
 
-def _samples(found: Distribution, reference: Distribution, task: DecayRates) -> _Outcome:
+def _samples(
+    found: Distribution, reference: Distribution, task: DecayRates | Frequencies, repetitions: float
+) -> _Outcome:
+    """`found` adds up to the chance that post-selection succeeds."""
+    succeeded, slack = float(found.probabilities.sum()), getattr(task, "distance", 0)
+    found = Distribution(found.outcomes, found.probabilities / succeeded)
     distances = np.abs(np.subtract.outer(reference.outcomes, found.outcomes))
     nearest = distances.min(axis=0)
     caught = (distances <= task.error) @ found.probabilities
-    error = _quantile(nearest, found.probabilities, 1 - task.failure)
-    within = float(found.probabilities[nearest <= task.error].sum())
-    return _Outcome(
-        found, reference, error, within, bool(np.all(caught >= (1 - task.failure) * reference.probabilities))
+    enough = (
+        np.all(caught >= (1 - task.failure) * reference.probabilities - slack) and succeeded * repetitions >= 1 - 1e-9
     )
+    within = float(found.probabilities[nearest <= task.error].sum())
+    error = _quantile(nearest, found.probabilities, 1 - task.failure - slack)
+    return _Outcome(found, reference, error, succeeded if isinstance(task, Frequencies) else within, bool(enough))
 
 
 def simulate_estimate(estimate: Estimate, decoder: Decoder | None, model: Model, task: Task) -> Simulation:
@@ -170,8 +178,8 @@ def simulate_estimate(estimate: Estimate, decoder: Decoder | None, model: Model,
         outcome = _matrix(estimate.bloq, *answer)
     elif decoder is None:
         outcome = _state(estimate, *answer)
-    elif isinstance(task, DecayRates):
-        outcome = _samples(_decoded(estimate, decoder), answer, task)
+    elif isinstance(task, DecayRates | Frequencies):
+        outcome = _samples(_decoded(estimate, decoder), answer, task, estimate.repetitions)
     else:
         assert isinstance(task, Heat | Observable)
         outcome = _number(_decoded(estimate, decoder), answer, task)

@@ -26,13 +26,17 @@ class Growth:
 
     A link that declares its order is taken at its word. Of a minimum whose arguments grow in
     different directions, the one that is smaller at `values` is kept.
+
+    With many small parameters the exact order runs to pages. `merge` bounds each logarithm of several
+    of them by the logarithm of them all.
     """
 
-    def __init__(self, chain: Chain, shrinking: Iterable[sympy.Symbol], values: Values) -> None:
+    def __init__(self, chain: Chain, shrinking: Iterable[sympy.Symbol], values: Values, merge: bool = False) -> None:
         self._values = values
         self._links = {quantity.symbol: quantity for quantity in chain}
         self._own = {link.symbol for link in chain if link.order is SHRINKS}
         small = {*shrinking, *self._own}
+        self._merged = small if merge else set()
         self._signs = tuple(
             (link.symbol, -1 if link.symbol in small else 1) for link in chain if link.variable or link.symbol in small
         )
@@ -79,8 +83,15 @@ class Growth:
         if expr.func in _LINEAR_AT_ZERO:
             return orders[0] if self._within(orders[0], ONE) else ONE
         if expr.func in (sympy.log, sympy.LambertW, sympy.acosh):
-            return self._logarithm(orders[0])
+            return self._merge(self._logarithm(orders[0]))
         return ONE
+
+    def _merge(self, order: sympy.Expr) -> sympy.Expr:
+        if len(order.free_symbols & self._merged) < 2:
+            return order
+        common = sympy.log(1 / sympy.Mul(*self._merged), evaluate=False)
+        twice = sympy.log(common, evaluate=False)
+        return self._sum([twice if self._within(order, twice) else common, order])
 
     def _exponential(self, expr: sympy.Expr) -> sympy.Expr:
         base, exponent = expr.as_base_exp()

@@ -68,7 +68,7 @@ def test_amplitude_estimation_gate_by_gate(amplitude):
     chances = (np.abs(run_gates(bloq).reshape(2**9, -1)) ** 2).sum(axis=1)
     expected = sum(ideal(12, 1.0, 9, sign * 2 * math.asin(amplitude)) for sign in (1, -1)) / 2
     np.testing.assert_allclose(chances, expected, atol=1e-10)
-    np.testing.assert_allclose(measured(bloq, "phase"), expected, atol=1e-10)
+    np.testing.assert_allclose(measured(bloq), expected, atol=1e-10)
 
 
 def test_powers_gate_by_gate():

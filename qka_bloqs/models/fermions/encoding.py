@@ -14,7 +14,7 @@ from qka_bloqs.circuits.grid import Axis, cell_bits, index_bits, squared_norm, s
 from qka_bloqs.circuits.sparse_encodings import GramEncoding, SparseEncoding
 from qka_bloqs.circuits.vectorized import vectorized
 from qka_bloqs.classical.banded import BandedMatrix
-from qka_bloqs.models.fermions import structured
+from qka_bloqs.models import parts
 from qka_bloqs.models.fermions.matrices import FermionMatrices
 from qka_bloqs.symbolic.chain import Chain
 from qka_bloqs.symbolic.exact import Real, Size, rounded
@@ -34,16 +34,7 @@ def sparse_b(axes: tuple[Axis, ...], matrices: FermionMatrices) -> Encoding:
 
 
 def encodings_of(matrices: FermionMatrices) -> tuple[str, ...]:
-    few = max(len(matrices.b.bands), len(matrices.y.bands)) <= structured.MAX_BANDS
-    # The decomposition would lose an entry that is within round-off of the largest.
-    even = all(
-        abs(band.value) > 1e-10 * largest
-        for matrix in (matrices.b, matrices.y)
-        if matrix
-        for largest in [matrix.largest_entry]
-        for band in matrix.bands
-    )
-    return ("sparse", "structured") if few and even else ("sparse",)
+    return parts.encodings_for(matrices.b, matrices.y)
 
 
 @attrs.frozen(kw_only=True)
@@ -87,7 +78,10 @@ class Fermions:
         axes, matrices = self.axes, self.matrices
         split: Split
         if encoding == "structured":
-            b, split = structured.encode(axes, matrices.b), structured.StructuredSplit(axes, matrices, self.gap)
+            b, split = (
+                parts.encode(axes, matrices.b),
+                parts.StructuredSplit(axes, matrices.h * 1j, matrices.x, self.gap / 2, copies=2),
+            )
         else:
             b = sparse_b(axes, matrices)
             split = GeneratorSplit(
@@ -135,7 +129,7 @@ class Fermions:
     def dissipator(self, encoding: str) -> tuple[Encoding | None, float]:
         """A self-inverse block-encoding of X − centre, or None if that is 0, and the centre."""
         if encoding == "structured":
-            return structured.centred_dissipator(self.axes, self.matrices)
+            return parts.encode_centred(self.axes, self.matrices.x)
         return GramEncoding(self.axes, self.matrices.jumps, plus_conjugate=True) if self.matrices.jumps else None, 0.0
 
     def uniform_rate(self) -> float | None:
@@ -146,7 +140,7 @@ class Fermions:
         return rates.pop() if diagonal and len(rates) == 1 else None
 
     def drive_encoding(self, encoding: str) -> Encoding:
-        return (structured.encode if encoding == "structured" else SparseEncoding)(self.axes, self.matrices.y)
+        return (parts.encode if encoding == "structured" else SparseEncoding)(self.axes, self.matrices.y)
 
 
 @runtime_checkable

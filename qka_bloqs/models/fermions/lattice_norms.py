@@ -209,7 +209,7 @@ def _bounds(trajectory: LatticeTrajectory, time: float, steps: int | None) -> No
         sampled, method = _sampled(trajectory, layout, sampling)
         if sampled.within(envelope) != envelope:
             envelope, how = sampled.within(envelope), Assumption(method, "computed")
-    return norms.as_bounds(envelope, actual.modes if trajectory.per_mode else None, sampling, how)
+    return norms.as_bounds(envelope, actual.modes if trajectory.per_mode else None, how)
 
 
 def _assumed(

@@ -12,7 +12,7 @@ import numpy as np
 from qka_bloqs.classical.banded import BandedMatrix
 from qka_bloqs.errors import InputError, Problem, invalid
 from qka_bloqs.inputs import numbers
-from qka_bloqs.inputs.matrices import Matrix, matrix
+from qka_bloqs.inputs.matrices import MAX_ENTRIES, Matrix, matrix
 from qka_bloqs.inputs.records import key
 from qka_bloqs.models.fermions import norms
 from qka_bloqs.models.fermions.encoding import Fermions, encodings_of
@@ -22,7 +22,6 @@ from qka_bloqs.symbolic.chain import Chain
 from qka_bloqs.symbolic.exact import Size, rounded
 from qka_bloqs.system import Assumption, Closure, KoopmanSystem, NormBounds
 
-MAX_ENTRIES = 4096
 _TOLERANCE = 1e-9
 
 
@@ -162,4 +161,4 @@ def _bounds(trajectory: _Trajectory, time: float, steps: int | None) -> NormBoun
     if matrices.jumps and norms.can_sample(matrices, sampling):
         envelope = norms.integrated(matrices, sampling).within(envelope)
         how = Assumption(f"integrated on all {matrices.modes} modes", "computed")
-    return norms.as_bounds(envelope, matrices.modes, sampling, how)
+    return norms.as_bounds(envelope, matrices.modes, how)

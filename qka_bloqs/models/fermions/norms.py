@@ -8,7 +8,6 @@ import numpy as np
 
 from qka_bloqs.classical.envelope import Envelope, Sampling, root_mean_square
 from qka_bloqs.models.fermions.matrices import FermionMatrices
-from qka_bloqs.symbolic.exact import rounded
 from qka_bloqs.system import Assumption, NormBounds
 
 # Round-off per unit of ‖B‖τ in a propagator, with a wide margin.
@@ -70,12 +69,6 @@ def proved(matrices: FermionMatrices, sampling: Sampling) -> Envelope:
     return Envelope(float(peak), float(peak), root_mean_square(low[1:]), root_mean_square(high[1:]))
 
 
-def as_bounds(envelope: Envelope, modes: int | None, sampling: Sampling, how: Assumption) -> NormBounds:
+def as_bounds(envelope: Envelope, modes: int | None, how: Assumption) -> NormBounds:
     """In units of √modes, if given, and rounded outward."""
-    peak, mean, output, output_high = envelope.scaled(1 / math.sqrt(modes or 1))
-    name = "‖Γ‖_F/√N" if modes else "‖Γ‖_F"
-    output = output if output > 1e-140 else 0.0  # its square must stay within a float's range
-    peak, mean, output_high = (rounded(bound, up=True) for bound in (peak, mean, output_high))
-    output = rounded(output, up=False)
-    claim = f"{name} stays at most {peak:g}, and is at least {output:g} in the output: {how.claim}"
-    return NormBounds(peak, mean, output, output_high, Assumption(claim, how.status))
+    return NormBounds.rounding(envelope.scaled(1 / math.sqrt(modes or 1)), "‖Γ‖_F/√N" if modes else "‖Γ‖_F", how)

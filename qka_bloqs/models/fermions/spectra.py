@@ -15,6 +15,7 @@ from qka_bloqs.classical.banded import BandedMatrix
 from qka_bloqs.errors import HypothesisError
 from qka_bloqs.models.fermions.encoding import Fermions
 from qka_bloqs.models.fermions.matrices import FermionMatrices
+from qka_bloqs.models.interface import Distribution, merged
 from qka_bloqs.symbolic.exact import rounded
 from qka_bloqs.system import Assumption, NormBounds
 
@@ -166,10 +167,8 @@ def check_commuting(matrices: FermionMatrices) -> None:
         )
 
 
-def rate_distribution(matrices: FermionMatrices) -> tuple[Vector, Vector]:
+def rate_distribution(matrices: FermionMatrices) -> Distribution:
     """The distinct rates ν_k + ν_j and their weights |a_kj|²."""
     values, vectors = np.linalg.eigh(matrices.x.dense().real)
     weights = (vectors.T @ matrices.dense().initial @ vectors).ravel() ** 2
-    rates, where = np.unique(np.abs(np.add.outer(values, values)).round(10), return_inverse=True)
-    weights = np.bincount(where.ravel(), weights) / weights.sum()
-    return rates[weights > 1e-12], weights[weights > 1e-12]
+    return merged(np.abs(np.add.outer(values, values)), weights)

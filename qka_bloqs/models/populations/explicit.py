@@ -26,13 +26,9 @@ from qka_bloqs.system import Assumption, Closure, KoopmanSystem
 
 MAX_POPULATIONS = 16
 
-positive = numbers.checked(
-    numbers.checked(numbers.real, lambda x: x > 0, "must be above 0"), numbers.moderate, numbers.MODERATE
-)
-
 
 def _positives(value: object) -> tuple[float, ...]:
-    return list_of(positive)([entry if entry.imag else entry.real for entry in vector(value)])
+    return list_of(numbers.moderately_positive)([entry if entry.imag else entry.real for entry in vector(value)])
 
 
 @attrs.frozen(kw_only=True, cache_hash=True)

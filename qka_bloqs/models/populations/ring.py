@@ -21,7 +21,6 @@ from qka_bloqs.errors import InputError, Problem, TooLargeError
 from qka_bloqs.inputs import numbers
 from qka_bloqs.inputs.records import key, list_of, record_of
 from qka_bloqs.models.interface import Answer
-from qka_bloqs.models.populations.explicit import positive
 from qka_bloqs.models.populations.hierarchy import Dynamics, Written, hierarchy
 from qka_bloqs.symbolic.chain import Chain
 from qka_bloqs.symbolic.exact import Size, exponent_of, is_symbolic
@@ -32,16 +31,15 @@ MAX_OFFSET = 64
 _MAX_WRITTEN_BITS = 8
 _MOMENTA = 2**14
 
-_size = numbers.checked(
-    numbers.side, lambda d: is_symbolic(d) or 2 <= d <= 2**MAX_LOG_SIZE, f"must be from 2 to 2^{MAX_LOG_SIZE}"
-)
 _offsets = numbers.checked(
     list_of(numbers.integer),
     lambda pair: len(pair) == 2 and max(map(abs, pair)) <= MAX_OFFSET,
     f"must be two offsets from -{MAX_OFFSET} to {MAX_OFFSET}",
 )
 _rates = numbers.checked(
-    list_of(positive), lambda pair: len(pair) == 2 and pair[0] <= pair[1], "must be [first, last] with first ≤ last"
+    list_of(numbers.moderately_positive),
+    lambda pair: len(pair) == 2 and pair[0] <= pair[1],
+    "must be [first, last] with first ≤ last",
 )
 _deviation = numbers.checked(
     numbers.real,
@@ -75,9 +73,9 @@ class PopulationRing:
     encodings: ClassVar[tuple[str, ...]] = ("sparse",)
     is_truncated: ClassVar[bool] = True
 
-    size: Size = key(_size)
+    size: Size = key(numbers.ring_size)
     rates: tuple[float, float] = key(_rates)
-    capacity: float = key(positive, 1.0)
+    capacity: float = key(numbers.moderately_positive, 1.0)
     couplings: tuple[Interaction, ...] = key(list_of(record_of(Interaction)), ())
     deviation: float = key(_deviation)
     patch: int | None = key(
@@ -95,7 +93,7 @@ class PopulationRing:
         return self.size
 
     def resized(self, size: object) -> PopulationRing:
-        return attrs.evolve(self, size=_size(size))
+        return attrs.evolve(self, size=numbers.ring_size(size))
 
     def _axis(self, chain: Chain) -> Axis:
         reach = max((max(abs(a), abs(b - a)) for a, b in (term.offsets for term in self.couplings)), default=0)

@@ -2,13 +2,40 @@
 
 from __future__ import annotations
 
+from typing import Protocol
+
 import attrs
 
-from qka_bloqs.circuits.arithmetic import AtLeast
+from qka_bloqs.circuits.arithmetic import AtLeast, Transposition
 from qka_bloqs.circuits.circuit import Circuit
 from qka_bloqs.circuits.wires import Wires
 from qka_bloqs.circuits.wiring import Wiring
 from qka_bloqs.symbolic.exact import Size
+
+
+class Links(Protocol):
+    """How the blocks of a linear system follow one another, on registers (segment, tick)."""
+
+    @property
+    def segment_bits(self) -> Size: ...
+
+    @property
+    def tick_bits(self) -> Size: ...
+
+    @property
+    def bits(self) -> Size: ...
+
+    def evolves(self) -> Circuit:
+        """Flips `flag` where the link to the next block is a time step."""
+
+    def idles(self, driven: int) -> Circuit:
+        """Flips `flag` where it is a copy."""
+
+    def relabel(self, c: Wiring, tick: Wires) -> None:
+        """Comes before the two tests."""
+
+    def counter(self, segment: Wires, tick: Wires) -> Wires:
+        """The qubits that count up along a link."""
 
 
 @attrs.frozen(cache_hash=True)
@@ -48,6 +75,19 @@ class Clock:
     @property
     def first_evolving(self) -> Size:
         return 2**self.tick_bits - self.evolving
+
+    def evolves(self) -> Circuit:
+        return Evolves(self)
+
+    def idles(self, driven: int) -> Circuit:
+        return Idles(self, driven)
+
+    def relabel(self, c: Wiring, tick: Wires) -> None:
+        if self.segments:
+            c.add(Transposition(self.tick_bits, self.last_idle, self.first_evolving), x=tick)
+
+    def counter(self, segment: Wires, tick: Wires) -> Wires:
+        return segment + tick
 
 
 @attrs.frozen(cache_hash=True)

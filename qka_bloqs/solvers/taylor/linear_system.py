@@ -14,14 +14,14 @@ import math
 
 import attrs
 
-from qka_bloqs.circuits.arithmetic import Increment, Transposition
+from qka_bloqs.circuits.arithmetic import Increment
 from qka_bloqs.circuits.circuit import Encoding, Preparation
 from qka_bloqs.circuits.grid import index_bits
 from qka_bloqs.circuits.queries import Query
 from qka_bloqs.circuits.states import UniformState
 from qka_bloqs.circuits.wires import Wires
 from qka_bloqs.circuits.wiring import Wiring
-from qka_bloqs.solvers.taylor.clock import Clock, Evolves, Idles
+from qka_bloqs.solvers.taylor.clock import Clock, Links
 from qka_bloqs.solvers.taylor.step import TaylorStep
 from qka_bloqs.symbolic.exact import Real, Size
 from qka_bloqs.symbolic.maximum import largest
@@ -29,17 +29,12 @@ from qka_bloqs.symbolic.maximum import largest
 _PART = "clock"
 
 
-def _relabel(c: Wiring, clock: Clock, tick: Wires) -> None:
-    if clock.segments:
-        c.add(Transposition(clock.tick_bits, clock.last_idle, clock.first_evolving), x=tick)
-
-
 @attrs.frozen(cache_hash=True)
 class TaylorMatrix(Encoding):
     """C = 1 − (the links from each clock value to the next), with scale factor 1 + that of a step."""
 
     step: TaylorStep
-    clock: Clock
+    clock: Links
 
     @property
     def part(self) -> str:
@@ -68,14 +63,15 @@ class TaylorMatrix(Encoding):
             c.rotate("y", link, lambda: 2 * math.atan(math.sqrt(self.step.alpha)))
         with c.when(link):
             c.negate()
-            _relabel(c, self.clock, tick)
+            self.clock.relabel(c, tick)
             c.x(inner[0])  # no link, unless one of the two cases below restores it
-            with c.scope(), c.only(c.test(Idles(self.clock, self.step.driven), kind=kind, tick=tick)):
+            with c.scope(), c.only(c.test(self.clock.idles(self.step.driven), kind=kind, segment=segment, tick=tick)):
                 c.rotate("y", inner[0], lambda: -2 * math.asin(1 / self.step.alpha))
-            with c.scope(), c.only(c.test(Evolves(self.clock), segment=segment, tick=tick)):
+            with c.scope(), c.only(c.test(self.clock.evolves(), segment=segment, tick=tick)):
                 c.x(inner[0])
                 c.add(self.step, system=kind + state, ancilla=inner)
-            c.add(Increment(self.clock.bits), x=segment + tick)
+            counter = self.clock.counter(segment, tick)
+            c.add(Increment(counter.width), x=counter)
 
 
 @attrs.frozen(cache_hash=True)
@@ -130,4 +126,4 @@ class RightHandSide(Preparation):
                     c.add(UniformState(bits, clock.segments), system=segment.split(..., bits)[1])
                 c.add(UniformState(clock.evolving_bits, clock.evolving), system=tick.split(..., clock.evolving_bits)[1])
                 c.x(tick)
-                _relabel(c, clock, tick)
+                clock.relabel(c, tick)

@@ -41,20 +41,7 @@ class TaylorSolver:
         allowed = request.output_norm * sin(truncation)
         reach = exp(rate * t) * (request.peak_norm + b / request.alpha)
         drift = define("drift", "D", allowed / reach, "error allowed in the product of all steps")
-        depth = define(
-            "series_depth",
-            "Lambda",
-            log(_TAIL * m * (1 + drift) / (drift * sqrt(2 * pi * x))),
-            "log of the accuracy of a step",
-        )
-        order = define(
-            "taylor_order",
-            "l",
-            at_least(ceiling(depth / LambertW(depth / (sympy.E * x)) - Rational(3, 2)), 2),
-            "order of the Taylor series",
-            "count",
-        )
-        order_bits = define("order_bits", "w_l", log2_ceiling(order + 1), "qubits that hold a power", "count")
+        order, order_bits = plan_series(m, x, drift, chain)
 
         growth = (1 + drift) * exp(rate * t)
         inverse = growth / (2 * sin(pi / (4 * blocks + 2)))
@@ -90,18 +77,7 @@ class TaylorSolver:
             sqrt(idle * outputs) * (request.output_norm - allowed) / solution,
             "bound on the share of it that is output",
         )
-        eta = define("reflection_error", "eta", kept * sin(solving) / sqrt(2), "accuracy of the kernel reflection")
-        rounds = define(
-            "solver_rounds",
-            "j",
-            ceiling(kappa * log(2 / eta) / 4 - Rational(1, 2)),
-            "rounds of the kernel search",
-            "count",
-        )
-        define("solver_degree", "d", 4 * rounds + 2, "calls of C in one solve", "count")
-        amplitude = define(
-            "solver_amplitude", "a", kept * (1 - sin(solving)) / (1 + eta), "bound on the amplitude of success"
-        )
+        rounds, amplitude = plan_reflection(kappa, kept, solving, chain)
         evolution = TaylorEvolution(
             clock=clock,
             order=order,
@@ -116,6 +92,44 @@ class TaylorSolver:
         return Plan(
             evolution, amplitude, {"truncation": truncation, "solver": solving}, solution / sqrt(idle * outputs)
         )
+
+
+def plan_series(m: Real, x: Real, drift: Real, chain: Chain) -> tuple[Real, Real]:
+    """The order, and its qubits, at which m steps of size x are within `drift` together."""
+    define = chain.define
+    depth = define(
+        "series_depth",
+        "Lambda",
+        log(_TAIL * m * (1 + drift) / (drift * sqrt(2 * pi * x))),
+        "log of the accuracy of a step",
+    )
+    order = define(
+        "taylor_order",
+        "l",
+        at_least(ceiling(depth / LambertW(depth / (sympy.E * x)) - Rational(3, 2)), 2),
+        "order of the Taylor series",
+        "count",
+    )
+    order_bits = define("order_bits", "w_l", log2_ceiling(order + 1), "qubits that hold a power", "count")
+    return order, order_bits
+
+
+def plan_reflection(kappa: Real, kept: Real, solving: Real, chain: Chain) -> tuple[Real, Real]:
+    """The rounds, and the amplitude, that give a share `kept` of the solution within the angle `solving`."""
+    define = chain.define
+    eta = define("reflection_error", "eta", kept * sin(solving) / sqrt(2), "accuracy of the kernel reflection")
+    rounds = define(
+        "solver_rounds",
+        "j",
+        ceiling(kappa * log(2 / eta) / 4 - Rational(1, 2)),
+        "rounds of the kernel search",
+        "count",
+    )
+    define("solver_degree", "d", 4 * rounds + 2, "calls of C in one solve", "count")
+    amplitude = define(
+        "solver_amplitude", "a", kept * (1 - sin(solving)) / (1 + eta), "bound on the amplitude of success"
+    )
+    return rounds, amplitude
 
 
 def _clock(request: Request, chain: Chain) -> tuple[Clock, Real, Real, Real]:
