@@ -200,7 +200,9 @@ class Chain:
             return as_expr(at(*(float(arg) if arg.is_Float else arg for arg in args)))
 
         members = {"eval": classmethod(on_substitution), "_imp_": staticmethod(lambda *args: as_python(at(*args)))}
-        function = type(quantity.symbol.name, (sympy.Function,), members | {"is_real": True})
+        # SymPy's printers go by class name, so a letter such as Lambda would be taken for its own class.
+        letter = quantity.symbol.name + "_f" * isinstance(getattr(sympy, quantity.symbol.name, None), type)
+        function = type(letter, (sympy.Function,), members | {"is_real": True})
         return function(*(fixed[name] for name in free))
 
 

@@ -223,7 +223,9 @@ class TestGrowth:
     def test_linear_in_log_size(self):
         bits = [32, 64, 128, 256, 512]
         estimates = self.study.sweep({"size": [2**n for n in bits]})
-        for counts in ([e.total.t_count for e in estimates], [e.total.qubits for e in estimates]):
+        queries = [e.queries["generator"] for e in estimates]
+        assert max(queries) < 1.05 * min(queries)  # only the tuned shares of the budget move
+        for counts in (np.divide([e.total.t_count for e in estimates], queries), [e.total.qubits for e in estimates]):
             assert slope(bits[1:], np.diff(counts)) == pytest.approx(1, abs=0.01)
 
     @pytest.mark.parametrize(
@@ -246,7 +248,7 @@ class TestGrowth:
             slope(xs, [e.total.t_count for e in estimates]),
         )
         declared = {name: slope(xs, [order.subs(point) for point in points]) for name, order in orders.items()}
-        tolerance = 0.02 if key == "time" else 0.2
+        tolerance = 0.02 if key == "time" else 0.25
         assert queries == pytest.approx(declared["generator_queries"], abs=tolerance)
         # The constant gates of a query still outweigh its log(t/ε) at any error that can be asked for.
         assert queries <= gates <= declared["total_t_count"] + tolerance

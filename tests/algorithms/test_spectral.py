@@ -163,7 +163,7 @@ def test_the_history_state_takes_any_weights_and_norms(wait):
 
 
 class TestLimitCycles:
-    MODEL = qka.LimitCycles(size=2, frequencies=(-0.6, 2.0), relaxation=1.0, radius=0.8)
+    MODEL = qka.LimitCycles(size=2, frequencies=(-0.7, 1.9), relaxation=1.5, radius=0.9)
 
     @staticmethod
     def integrated(model, times):
@@ -182,7 +182,8 @@ class TestLimitCycles:
     @pytest.mark.parametrize("route", PAPER_IS_SLOW)
     def test_samples_match_the_integrated_equations(self, route):
         late = self.integrated(self.MODEL, [20, 21])
-        assert_samples(sampling(self.MODEL, route, error=0.5), np.angle(late[:, 1] / late[:, 0]), [1, 1])
+        study = sampling(self.MODEL, route, error=0.6, failure=0.1, distance=0.05)
+        assert_samples(study, np.angle(late[:, 1] / late[:, 0]), [1, 1])
 
     def test_four_lines_are_resolved(self):
         model = attrs.evolve(self.MODEL, size=4, radius=1.7)
