@@ -251,7 +251,8 @@ class TestSteadyState:
         assert distance(as_vector(found["result"]["state"]), expected) <= 0.02
         assert as_vector(found["reference"]["state"]) == pytest.approx(expected, abs=1e-7)
 
-    @pytest.mark.parametrize("route", PAPER_IS_SLOW)
+    @pytest.mark.slow
+    @pytest.mark.parametrize("route", BOTH)
     def test_the_encoding_case(self, route):
         found, expected = (
             simulated(case("dimer-steady-encoding", route=route)),

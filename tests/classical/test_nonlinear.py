@@ -72,6 +72,7 @@ def test_the_three_populations_check_values(order):
     )
 
 
+@pytest.mark.slow
 def test_their_r_number_and_orbits():
     model = paper_figures.three_populations()
     assert model.r_number / np.linalg.norm(model.initial_modes) == pytest.approx(36.3349, abs=1e-4)

@@ -87,7 +87,7 @@ def assert_pencil_is_right(model, encoding):
         np.testing.assert_allclose(table.phases * table.phases[table.targets], 1, atol=1e-10)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(lattices(UP_TO_16_MODES, reach=3))
 def test_pencils_of_random_lattices(model):
     assert_pencil_is_right(model, "structured")

@@ -148,7 +148,7 @@ def test_the_case(route):
     assert distance(uncoupled.result, expected) > 2 * study.task.error
 
 
-@pytest.mark.parametrize("route", BOTH)
+@pytest.mark.parametrize("route", ["cheapest", pytest.param("paper", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "changes",
     [

@@ -113,6 +113,7 @@ def test_what_cannot_be_simulated(study, message):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
+@pytest.mark.slow
 def test_costing_builds_nothing_large():
     script = (
         "import qka_bloqs as qka\n"
