@@ -68,7 +68,7 @@ class Frequencies:
 
     kind: ClassVar[str] = "frequencies"
 
-    error: Real = key(numbers.or_symbol(numbers.moderately_positive, "epsilon", "eps"))
+    error: Real = key(_error)
     failure: Real = key(_failure)
     distance: Real = key(numbers.or_symbol(_probability, "zeta"))
 

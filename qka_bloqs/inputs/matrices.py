@@ -117,10 +117,14 @@ def _is_number(cell: str) -> bool:
     return True
 
 
+def _is_spoilt(text: str) -> bool:
+    """Whether it starts with what stands for a number that is lost, and so is neither a comment nor a title."""
+    return bool(re.match(r"(#[a-z/0]+[!?]|#?n/a|[-+]?(nan|inf|infinity)|\([\d.e+-]+\))(?:$|[,;\t|])", text, re.I))
+
+
 def _csv(path: Path) -> list[list[str]]:
-    lines = [
-        line for line in read_text(path).splitlines() if line.strip(' \t,;"') and not line.startswith(("#", "sep="))
-    ]
+    lines = [line for line in read_text(path).splitlines() if line.strip(' \t,;"')]
+    lines = [line for line in lines if _is_spoilt(line) or not line.startswith(("#", "sep="))]
     delimiter = next((mark for mark in ";\t|" if lines and mark in lines[-1].strip()), ",")
     if lines and delimiter == "," and "," not in lines[-1] and " " in lines[-1].strip() and not _is_number(lines[-1]):
         delimiter, lines = " ", [line.strip() for line in lines]  # as numpy.savetxt writes
@@ -130,7 +134,7 @@ def _csv(path: Path) -> list[list[str]]:
         if any("," in cell for cell in cells) and any("." in cell for cell in cells):
             raise invalid(path.name, "has both commas and points in its numbers; use one decimal mark and no grouping")
         rows = [[cell.replace(",", ".") for cell in row] for row in rows]
-    while rows and not any(map(_is_number, rows[0])):  # titles and headers
+    while rows and not any(_is_number(cell) or _is_spoilt(cell) for cell in rows[0]):  # titles and headers
         rows.pop(0)
     while rows and all(row and not row[-1] for row in rows):  # a delimiter that ends each line
         rows = [row[:-1] for row in rows]

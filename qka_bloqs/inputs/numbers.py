@@ -70,6 +70,10 @@ def complex_number(value: object) -> complex:
     mend = 'must be a number, such as 0.5 or "0.4+0.3j"'
     if isinstance(value, bool) or not isinstance(value, str | numbers.Complex | sympy.Expr):
         raise invalid(value, mend)
+    if isinstance(value, str) and re.fullmatch(r"\([\d.][^ijIJ]*\)", value.strip()):
+        raise invalid(
+            value, "has brackets, which a spreadsheet uses for a negative number; write it with a sign or bare"
+        )
     try:
         number = complex(re.sub(r"[iI](\)?)$", r"j\1", _compact(value)) if isinstance(value, str) else value)
     except (ValueError, TypeError, OverflowError):

@@ -224,8 +224,8 @@ class TestGrowth:
         return [study.set({key: value}).estimate().queries["generator"] for value in values]
 
     def test_the_unit_of_time_does_not_matter(self, route):
-        slow = self.queries(route, "error", [2**-10, 4.0])
-        assert self.queries(route, "error", [4.0, 2**14], model__alpha=4096, model__gap=409.6) == slow
+        slow = self.queries(route, "error", [2**-10, 2**-18], model__alpha=2**-12, model__gap=0.1 * 2**-12)
+        assert self.queries(route, "error", [2**-2, 2**-10], model__alpha=2**-4, model__gap=0.1 * 2**-4) == slow
 
     def test_in_the_error(self, route):
         errors = np.array([1e-4, 1e-8, 1e-12])

@@ -76,6 +76,14 @@ def test_csv(tmp_path, content):
     np.testing.assert_array_equal(matrix(tmp_path / "h.csv"), H)
 
 
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#NAME?", "nan", "-inf", "(0.3)"])
+@pytest.mark.parametrize("rest", ["\n1\n2\n", ",1\n2,3\n4,5\n"])
+def test_a_spoilt_first_cell_is_not_taken_for_a_title(tmp_path, cell, rest):
+    (tmp_path / "h.csv").write_text(cell + rest)
+    with pytest.raises(qka.QKAError, match=r"\[0\]\[0\] = "):
+        matrix(tmp_path / "h.csv")
+
+
 def test_matrix_files_are_found_beside_the_study(tmp_path):
     np.save(tmp_path / "h.npy", H)
     np.savez(tmp_path / "h.npz", anything=H)
