@@ -68,6 +68,7 @@ class Spectrum(NamedTuple):
         weight_is_exact: Whether it is also an upper bound.
         fastest: An upper bound on the size of their frequencies.
         source: How these are known.
+        round_off: The largest rate that was taken for 0.
     """
 
     gap: float | None
@@ -75,6 +76,7 @@ class Spectrum(NamedTuple):
     weight_is_exact: bool
     fastest: float
     source: Assumption
+    round_off: float = 0
 
 
 class Trajectory(Protocol):

@@ -21,11 +21,13 @@ from qka_bloqs.models.interface import SpectralModel
 from qka_bloqs.solvers.taylor.nonuniform import BranchClock
 from qka_bloqs.solvers.taylor.plan import plan_reflection, plan_series
 from qka_bloqs.symbolic.chain import SHRINKS, Chain
-from qka_bloqs.symbolic.exact import Real, Size, as_expr, at_least, at_most, log2_ceiling, tidy
+from qka_bloqs.symbolic.exact import Real, Size, as_expr, at_least, at_most, is_symbolic, log2_ceiling, tidy
 from qka_bloqs.system import Closure, KoopmanSystem, Spectrum
 
 # The phases, widened by the error, stay this far inside ±π.
 _NYQUIST = Rational(99, 100)
+# A run lasts up to about 100/ε or 100/Δ, so a rate this far below ε·ζ and Δ·ζ moves under 1% of the distance.
+_UNNOTICED = 1e-4
 _NEARLY_ONE = as_expr(1 - 1e-9)
 
 
@@ -176,6 +178,14 @@ def _spectrum(model: Model, task: Frequencies, chain: Chain, encoding: str) -> t
             "The oscillatory weight is 0: every mode in g(0) decays, so no frequency lasts. Change the initial "
             "state or the generator."
         )
+    if not (is_symbolic(task.error) or is_symbolic(task.distance)):
+        resolved = _UNNOTICED * min(task.error, spectrum.gap or task.error) * task.distance
+        if spectrum.round_off > resolved:
+            raise HypothesisError(
+                f"A rate of {spectrum.round_off:.3g} in the generator cannot be told from round-off, yet would show "
+                f"at task.error = {task.error:g} and task.distance = {task.distance:g}. Loosen those, or give the "
+                "generator in its eigenbasis with exact zeros."
+            )
     return model.system(chain, encoding, Closure(None, None, 0)), spectrum
 
 

@@ -71,8 +71,8 @@ class LinearEquation(NamedTuple):
         sampled = Envelope(float(above.max()), root_mean_square(above[:-1]), output, output)
         return sampled.widened(round_off * proved.output_high).within(proved), True
 
-    def modes(self) -> tuple[Array, Array]:
-        """For a normal generator, its eigenvalues and their weights in g(0)."""
+    def modes(self) -> tuple[Array, Array, float]:
+        """The eigenvalues, their weights in g(0), and the coupling between them, which is 0 if K is normal."""
         triangle, basis = scipy.linalg.schur(self.generator.astype(complex), output="complex")
         weights = np.abs(basis.conj().T @ self.initial) ** 2
-        return np.diag(triangle), weights / weights.sum()
+        return np.diag(triangle), weights / weights.sum(), float(np.linalg.norm(np.triu(triangle, 1), 2))

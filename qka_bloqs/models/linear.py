@@ -27,8 +27,10 @@ from qka_bloqs.symbolic.chain import Chain
 from qka_bloqs.symbolic.exact import Size, rounded
 from qka_bloqs.system import Assumption, Closure, GeneratorSplit, KoopmanSystem, NormBounds, Spectrum, Split
 
-# A mode with less weight than this cannot show in any distribution that can be asked for.
+# A smaller weight is round-off.
 _ABSENT = 1e-28
+# A mode with less than this share of the oscillatory weight cannot show in any distribution that can be asked for.
+_UNSEEN = 1e-20
 
 
 @attrs.frozen(kw_only=True, cache_hash=True)
@@ -121,8 +123,8 @@ class Linear:
             ),
         )
 
-    def _modes(self) -> tuple[Array, Array, Array]:
-        """The eigenvalues in g(0), their weights, and which of them last."""
+    def _modes(self) -> tuple[Array, Array, Array, float]:
+        """The eigenvalues in g(0), their weights, which of them last, and the largest rate that was taken for 0."""
         equation = _equation(self)
         k, norm = equation.generator, equation.norm
         if equation.drive.any() or not equation.initial.any():
@@ -130,24 +132,29 @@ class Linear:
                 "Frequencies are those of an initial state with no drive; remove model.drive, and give a "
                 "model.initial that is not 0."
             )
-        if (defect := float(np.linalg.norm(k @ k.conj().T - k.conj().T @ k, 2))) > 10 * TOLERANCE * norm**2:
+        # The commutator is no test: it is quadratic in the coupling of equal eigenvalues.
+        values, weights, coupling = equation.modes()
+        if coupling > 10 * TOLERANCE * norm:
+            defect = np.linalg.norm(k @ k.conj().T - k.conj().T @ k, 2)
             raise HypothesisError(
-                f"The generator is not normal: ‖KK† − K†K‖ = {defect:.4g}, where ‖K‖ = {norm:.4g}. Choose "
-                "observables in which it is, or use the `state` task."
+                f"The generator is not normal: ‖KK† − K†K‖ = {defect:.4g}, and its modes couple at the rate "
+                f"{coupling:.4g}. Choose observables in which it is, or use the `state` task."
             )
-        values, weights = equation.modes()
         if (growth := float(values.real.max())) > TOLERANCE * norm:
             raise HypothesisError(
                 f"The generator is unstable: an eigenvalue has real part {growth:.4g}. Subtract that rate from its "
                 "diagonal."
             )
-        values, weights = values[weights > _ABSENT], weights[weights > _ABSENT]
-        return values, weights, values.real >= -TOLERANCE * norm
+        lasting = values.real >= -TOLERANCE * norm
+        oscillatory = weights[lasting & (weights > _ABSENT)].sum()
+        present = weights > (min(_ABSENT, _UNSEEN * oscillatory) if oscillatory else _ABSENT)
+        round_off = coupling + float(np.abs(values.real[lasting & present]).max(initial=0))
+        return values[present], weights[present], lasting[present], round_off
 
     def spectrum(self) -> Spectrum:
-        values, weights, lasting = self._modes()
+        values, weights, lasting, round_off = self._modes()
         gap = None if lasting.all() else rounded(-float(values.real[~lasting].max()), up=False, digits=6)
-        weight = 1.0 if lasting.all() else float(f"{weights[lasting].sum():.12g}")
+        weight = 1.0 if lasting.all() else min(rounded(float(weights[lasting].sum()), up=False, digits=12), 1 - 1e-9)
         decay = (
             "no mode in g(0) decays" if gap is None else f"its gap is {gap:g} and the oscillatory weight {weight:.6g}"
         )
@@ -158,10 +165,11 @@ class Linear:
             True,
             fastest,
             Assumption(f"K is normal and stable, and {decay}: from its Schur form", "computed"),
+            round_off,
         )
 
     def lasting_frequencies(self) -> Distribution:
-        values, weights, lasting = self._modes()
+        values, weights, lasting, _ = self._modes()
         return merged(values.imag[lasting], weights[lasting])
 
     def answer(self, time: float, steps: int) -> Answer:

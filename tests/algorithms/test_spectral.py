@@ -119,12 +119,39 @@ class TestRefusals:
         with pytest.raises(qka.QKAError, match=key.replace("_", ".")):
             case("oracle-frequencies-large", **{f"model__{key}": value}).estimate()
 
+    def test_a_weak_coupling_of_equal_eigenvalues(self):
+        model = qka.Linear(generator=[[1000j, 0, 0], [0, 1j, 0.003], [0, 0, 1j]], initial=[0, 0, 1])
+        with pytest.raises(qka.QKAError, match=r"not normal.*rate 0\.003"):
+            sampling(model, error=1e-4).estimate()
+
+    @pytest.mark.parametrize("rate", [-9e-13, 9e-13])
+    def test_a_rate_taken_for_zero_that_the_run_would_show(self, rate):
+        model = qka.Linear(generator=np.diag([1j, rate - 0.5j]), initial=[1, 1])
+        assert sampling(model, error=1e-3).estimate().parameters["oscillatory_weight"] == 1
+        with pytest.raises(qka.QKAError, match="rate of 9e-13"):
+            sampling(model, error=1e-12).estimate()
+
     def test_a_model_not_known_to_be_normal(self):
         with pytest.raises(qka.QKAError, match="limit-cycles"):
             sampling(case("kitaev-state").model).estimate()
 
 
 class TestLinear:
+    def test_a_faint_slow_mode_sets_the_gap_when_the_lasting_one_is_as_faint(self):
+        model = qka.Linear(generator=np.diag([0.5j, -1, -0.001 - 0.5j]), initial=[1.5e-14, 1, 0.99e-14])
+        assert model.spectrum().gap == pytest.approx(0.001)
+
+    def test_a_faint_decaying_mode_is_not_rounded_away(self):
+        model = qka.Linear(generator=np.diag([0.5j, -0.1 - 0.5j]), initial=[1, 7e-7])
+        assert 1 - model.spectrum().weight >= 4.9e-13
+
+    @given(seed=st.integers(0, 1000), size=st.integers(3, 24))
+    @settings(max_examples=10)
+    def test_repeated_eigenvalues_in_a_dense_basis_are_normal(self, seed, size):
+        eigenvalues = np.resize([0.5j, 0.5j, -0.25], size)
+        spectrum = normal(eigenvalues, np.ones(size), seed).spectrum()
+        assert (spectrum.gap, spectrum.weight) == pytest.approx((0.25, np.mean(eigenvalues.real == 0)), rel=1e-5)
+
     @pytest.mark.parametrize("route", BOTH)
     def test_the_case(self, route):
         simulation = case("driven-linear-state", route=route).simulate()
