@@ -162,7 +162,9 @@ def test_adjoint_and_controlled_forms_act_right(name):
         assert_forms_act_right(bloq)
 
 
-@pytest.mark.parametrize("name", ["lchs", "walk", pytest.param("kitaev", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "name", ["lchs", "walk", *(pytest.param(name, marks=pytest.mark.slow) for name in ("kitaev", "driven-history"))]
+)
 def test_qualtrans_own_flattening_finds_the_same_counts(name):
     circuits, points = harvest(name)
     bloq = bind(circuits[0], {**points[0], sympy.Symbol("k", integer=True, nonnegative=True): 0})

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 from numpy.typing import NDArray
-from sympy import log, pi
+from sympy import pi
 
 from qka_bloqs.algorithms.estimation import Window, measured
 from qka_bloqs.algorithms.interface import KNOWN, Algorithm, Blueprint, Context, fermion_model, known_answer
@@ -18,10 +18,10 @@ from qka_bloqs.circuits.combinations import KroneckerSum
 from qka_bloqs.circuits.hamiltonian_simulation import HamiltonianSimulation
 from qka_bloqs.circuits.queries import QueriedEncoding, QueriedState, Query
 from qka_bloqs.circuits.vectorized import vectorized
-from qka_bloqs.classical.signal import simulation_degree
 from qka_bloqs.errors import HypothesisError
 from qka_bloqs.models import Model
 from qka_bloqs.models.fermions.spectra import check_commuting
+from qka_bloqs.solvers.lchs.plan import plan_degree
 from qka_bloqs.symbolic.exact import Real, as_expr
 from qka_bloqs.system import Assumption
 
@@ -102,15 +102,7 @@ def plan_decay(model: Model, task: DecayRates, context: Context) -> Blueprint:
             failures["hamiltonian_simulation"] / (2 * points * (points + 1)),
             "accuracy of each simulation",
         )
-        degree = chain.computed(
-            "simulation_degree",
-            "d",
-            simulation_degree,
-            (tau, accuracy),
-            "degree of the Jacobi–Anger series",
-            "count",
-            log(1 / accuracy),
-        )
+        degree = plan_degree(tau, accuracy, chain)
         bloq = window.powers(HamiltonianSimulation(encoding, tau, degree, accuracy), state, points, bits)
         decoder = ExponentialDecoder(middle, lowest, period)
     return measured(

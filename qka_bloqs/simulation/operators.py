@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import abc
+
 import cirq
 import numpy as np
 
@@ -20,8 +22,8 @@ class _LinearGate(cirq.Gate):
     def _has_unitary_(self) -> bool:
         return True
 
-    def _times(self, columns: Array) -> Array:
-        raise NotImplementedError
+    @abc.abstractmethod
+    def _times(self, columns: Array) -> Array: ...
 
     def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> Array:
         front = range(len(args.axes))

@@ -46,7 +46,10 @@ def assert_samples(study, frequencies, weights):
     assert simulation.passed
     assert chances.sum() == pytest.approx(1)
     for frequency, weight in zip(frequencies, np.array(weights) / np.sum(weights), strict=True):
-        assert chances[np.abs(outcomes - frequency) <= task.error].sum() >= (1 - task.failure) * weight - slack
+        near = np.abs(outcomes - frequency) <= task.error
+        assert chances[near].sum() >= (1 - task.failure) * weight - slack
+        # The errors here are wide enough to hide a wrong scale factor, which the peak's position shows.
+        assert outcomes[near][chances[near].argmax()] == pytest.approx(frequency, abs=task.error / 10)
     assert simulation.success_probability * estimate.repetitions >= 1 - 1e-9
     assert sum(estimate.failure_budget.values()) <= task.failure + task.distance
     assert tuple(simulation.counted) == readings(estimate.circuit) == by_call_graph(estimate.bloq)

@@ -103,15 +103,7 @@ class LchsSolver:
             at_most(errors["hamiltonian_simulation"] / (split.copies * scale), Rational(1, 10)),
             "accuracy of each simulation",
         )
-        degree = chain.computed(
-            "simulation_degree",
-            "d",
-            simulation_degree,
-            (tau, accuracy),
-            "degree of the Jacobi–Anger series",
-            "count",
-            order=tau + log(1 / accuracy),
-        )
+        degree = plan_degree(tau, accuracy, chain)
         return LinearPlan(
             LchsEvolution(timing=timing, kernel=kernel, tau=tau, degree=degree, accuracy=accuracy), scale, shares
         )
@@ -160,6 +152,12 @@ def _timing(request: Request, decay: float, errors: Mapping[str, Real], chain: C
         saturation_bits=bits,
         exact_count=exact_count,
     )
+
+
+def plan_degree(tau: Real, accuracy: Real, chain: Chain) -> Real:
+    """The degree of a `HamiltonianSimulation`."""
+    meaning, order = "degree of the Jacobi–Anger series", tau + log(1 / accuracy)
+    return chain.computed("simulation_degree", "d", simulation_degree, (tau, accuracy), meaning, "count", order)
 
 
 def _total_weight(timing: Timing, chain: Chain) -> Real:
