@@ -11,12 +11,7 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxpr
 estimates: $(VENV)/.installed
 	$(QKA) estimate estimates/kitaev-wire.toml
 	$(QKA) formula estimates/kitaev-wire.toml
-	$(BIN)/python -m tests.figures
-	$(QKA) sweep estimates/kitaev-wire.toml --vary size=2^4..2^60:15 --vary route=cheapest,paper \
-		--plot estimates/kitaev-wire-scaling.svg --format csv --output estimates/kitaev-wire-scaling.csv
-	$(QKA) sweep estimates/population-ring.toml --vary size=2^4..2^60:8 --vary route=cheapest,paper \
-		--plot estimates/population-ring-scaling.svg --format markdown --output estimates/population-ring-scaling.md
-	$(BIN)/python -m qka_bloqs.report.paper_figures estimates
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.figures
 	@echo "Wrote the tables and plots to estimates/"
 
 test: $(VENV)/.dev

@@ -17,8 +17,20 @@ from qka_bloqs.classical.interaction import interaction_picture
 from qka_bloqs.classical.polynomial import PolynomialODE
 from qka_bloqs.classical.separation import separation_family
 from qka_bloqs.costs.counts import Counts
+from qka_bloqs.costs.hardware import Hardware
 from qka_bloqs.errors import QKAError
-from qka_bloqs.models import Lattice, LimitCycles, Linear, Majorana, Oracle, Population, PopulationRing
+from qka_bloqs.models import (
+    Hypercube,
+    Lattice,
+    LimitCycles,
+    Linear,
+    Majorana,
+    Oracle,
+    Population,
+    PopulationRing,
+    SeparationFamily,
+)
+from qka_bloqs.study.compare import Comparison
 from qka_bloqs.study.display import Displayed
 from qka_bloqs.study.estimate import Estimate
 from qka_bloqs.study.formula import Formula
@@ -30,14 +42,17 @@ from qka_bloqs.study.sweep import Sweep
 Displayed.reporter = report
 
 __all__ = [
+    "Comparison",
     "Counts",
     "DecayRates",
     "DynamicQKA",
     "Estimate",
     "Formula",
     "Frequencies",
+    "Hardware",
     "Heat",
     "History",
+    "Hypercube",
     "Lattice",
     "LimitCycles",
     "Linear",
@@ -49,6 +64,7 @@ __all__ = [
     "Population",
     "PopulationRing",
     "QKAError",
+    "SeparationFamily",
     "Simulation",
     "SpectralQKA",
     "State",

@@ -131,7 +131,7 @@ class Closure(NamedTuple):
 
 
 class Readout(NamedTuple):
-    """The number offset + factor·⟨w|g⟩, where `state` prepares the unit vector w, or is None if factor is 0."""
+    """The number offset + factor·⟨w|g⟩, where `state` leaves w where its ancillas are 0, or is None if factor is 0."""
 
     state: Bloq | None
     factor: Real

@@ -1,8 +1,14 @@
-"""The tables that the README, the docs and estimates/ quote. Run as a module, it rewrites them."""
+"""The tables that the README, the docs and estimates/ quote.
+
+Run as a module, it rewrites them and draws the figures. `FOLDER .png` draws those elsewhere, in another format.
+"""
 
 import functools
 import math
+import os
 import re
+import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import scipy.optimize
@@ -10,9 +16,14 @@ import scipy.special
 
 import qka_bloqs as qka
 from qka_bloqs.classical.kernel import kernel_scale
+from qka_bloqs.costs.hardware import PRESETS
+from qka_bloqs.report.paper_figures import FIGURES
+from qka_bloqs.report.style import save_figure
+from qka_bloqs.report.tables import duration
 
 ROOT = Path(__file__).parent.parent
-PAGES = ("README.md", "docs/methods.md")
+PAGES = ("README.md", "docs/methods.md", "docs/baselines.md", "docs/hardware.md")
+ESTIMATES = ROOT / "estimates"
 ROUTES = ("paper", "cheapest")
 
 _KITAEV = {
@@ -31,9 +42,36 @@ _OTHERS = {
 }
 
 
+COMPARED = ("kitaev-wire-heat", "hypercube", "population-ring", "limit-cycles")
+_SWEEPS = {
+    "kitaev-wire-scaling.csv": ("kitaev-wire", range(4, 61, 8)),
+    "population-ring-scaling.md": ("population-ring", range(4, 61, 14)),
+}
+_BETAS = (3, 10, 30, 100, 1000)
+
+
+def _study(name, changes=()):
+    return qka.Study.load(ESTIMATES / f"{name}.toml", dict(changes))
+
+
 @functools.cache
 def _estimate(name, route, *changes):
-    return qka.Study.load(ROOT / "estimates" / f"{name}.toml", dict(changes) | {"route": route}).estimate()
+    return _study(name, [*changes, ("route", route)]).estimate()
+
+
+@functools.cache
+def _comparison(name):
+    return _study(name).compare()
+
+
+@functools.cache
+def _sweep(file):
+    name, log_sizes = _SWEEPS[file]
+    return _study(name).sweep({"size": [2**n for n in log_sizes], "route": ["cheapest", "paper"]})
+
+
+def _on_hardware(preset="superconducting", route="cheapest"):
+    return _estimate("kitaev-wire-heat", route, ("hardware.preset", preset))
 
 
 def _short(count):
@@ -80,6 +118,61 @@ def _kernels():
     )
 
 
+def _crossovers():
+    labels = {"kitaev-wire-heat": "Kitaev wire, heat", "hypercube": "Hypercube, heat"}
+    labels |= {"population-ring": "Population ring, history", "limit-cycles": "Limit cycles, a frequency"}
+    rows = []
+    for name in COMPARED:
+        comparison = _comparison(name)
+        other = comparison.baselines[0]
+        sizes = [
+            "none" if size is None else "every size" if size == other.points[0].size else size
+            for size in (other.crossover, other.qubit_crossover)
+        ]
+        counts = (_short(count) for count in (comparison.estimate.total.t_count, other.cost))
+        rows.append([labels[name], other.name, *counts, *sizes, "yes" if comparison.laptop_wins else "no"])
+    header = ["At size 2^30", "Baseline", "T count, QKA", "T count, baseline", "Fewer T gates from size"]
+    return _table([*header, "Fewer qubits from size", "A laptop wins"], rows)
+
+
+def _machines():
+    rows = []
+    for preset, route in [*((preset, "cheapest") for preset in PRESETS), ("superconducting", "paper")]:
+        found = _on_hardware(preset, route).physical
+        machine = [found.code_distance, found.factories, _short(found.physical_qubits), duration(found.seconds)]
+        rows.append([f"`{preset}`", f"{found.error_rate:g}", duration(found.cycle_time), route, *machine])
+    header = ["Preset", "Error rate", "Cycle", "Route", "Code distance", "Factories", "Physical qubits", "Run time"]
+    return _table(header, rows)
+
+
+def _microsoft():
+    from qdk.estimator import LogicalCounts
+
+    estimate = _estimate("kitaev-wire-heat", "cheapest", ("hardware.cycle_time", 4e-7))
+    total, ours = estimate.total, estimate.physical
+    logical = {"numQubits": total.qubits, "tCount": total.t_count - 4 * total.toffoli, "cczCount": total.toffoli}
+    found = LogicalCounts(logical).estimate({"qubitParams": {"name": "qubit_gate_ns_e3"}, "errorBudget": 0.01})
+    theirs = found["physicalCounts"]
+    rows = [
+        ["Code distance", ours.code_distance, found["logicalQubit"]["codeDistance"]],
+        ["Factories", ours.factories, theirs["breakdown"]["numTfactories"]],
+        ["Physical qubits", _short(ours.physical_qubits), _short(theirs["physicalQubits"])],
+        ["Run time, s", round(ours.seconds), round(theirs["runtime"] * 1e-9)],
+    ]
+    return _table(["", "Ours", "Microsoft's"], rows)
+
+
+def _separation():
+    rows = []
+    for beta in _BETAS:
+        original, modes = qka.separation_family(beta)
+        carleman = _study("separation-family", {"model.beta": beta}).compare()["Standard Carleman"].cost
+        found = _estimate("separation-family", "cheapest", ("model.beta", beta))
+        cost = [found.parameters["truncation_order"], _short(found.total.t_count), found.total.qubits]
+        rows.append([beta, f"{original.r_number:.4g}", carleman or "no guarantee", f"{modes.r_number:.4g}", *cost])
+    return _table(["β", "R in x", "Standard Carleman", "R in η", "Order", "T count in η", "Qubits in η"], rows)
+
+
 _BLOCKS = {
     "headline": lambda: _routes(_KITAEV, queries=False),
     "routes": lambda: _routes(
@@ -87,25 +180,54 @@ _BLOCKS = {
         queries=True,
     ),
     "kernels": _kernels,
+    "crossovers": _crossovers,
+    "machines": _machines,
+    "microsoft": _microsoft,
+    "separation": _separation,
 }
 
 
-def current_files():
-    """Each generated file's path and what it should hold."""
-    for page in PAGES:
-        text = (ROOT / page).read_text("utf-8")
-        pattern = r"(<!-- figures: (\w+) -->\n).*?(<!-- end -->)"
-        yield (
-            ROOT / page,
-            re.sub(pattern, lambda match: f"{match[1]}\n{_BLOCKS[match[2]]()}\n{match[3]}", text, flags=re.S),
+def _page(path):
+    pattern = r"(<!-- figures: (\w+) -->\n).*?(<!-- end -->)"
+    text = path.read_text("utf-8")
+    return re.sub(pattern, lambda match: f"{match[1]}\n{_BLOCKS[match[2]]()}\n{match[3]}", text, flags=re.S)
+
+
+def tables():
+    """Each generated text file's path, and how to find what it should hold."""
+    found = {ROOT / page: functools.partial(_page, ROOT / page) for page in (*PAGES, "estimates/README.md")}
+    for path in sorted(ESTIMATES.glob("*.toml")):
+        routes = ROUTES[::-1][: 1 if path.stem == "hypercube" else 2]  # the paper's divides by a norm that is unknown
+        found[path.with_suffix(".md")] = lambda name=path.stem, routes=routes: "\n".join(
+            _estimate(name, route).render("markdown") for route in routes
         )
-    for study in sorted((ROOT / "estimates").glob("*.toml")):
-        yield (
-            study.with_suffix(".md"),
-            "\n".join(_estimate(study.stem, route).render("markdown") for route in ROUTES[::-1]),
-        )
+    for name in COMPARED:
+        found[ESTIMATES / f"{name}-baselines.md"] = lambda name=name: _comparison(name).render("markdown")
+    for file in _SWEEPS:
+        found[ESTIMATES / file] = lambda file=file: _sweep(file).render("csv" if file.endswith("csv") else "markdown")
+    found[ESTIMATES / "kitaev-wire-heat-hardware.md"] = lambda: _on_hardware().render("markdown")
+    return found
+
+
+def _draw_comparisons(folder, suffix):
+    for name in COMPARED:
+        _comparison(name).plot(folder / f"{name}-baselines{suffix}")
+    _on_hardware().plot(folder / f"kitaev-wire-heat-frontier{suffix}")
+
+
+def _draw_the_rest(folder, suffix):
+    for file in _SWEEPS:
+        _sweep(file).plot((folder / file).with_suffix(suffix))
+    for name, draw in FIGURES.items():
+        save_figure(draw, folder / f"{name}{suffix}")
 
 
 if __name__ == "__main__":
-    for path, content in current_files():
-        path.write_text(content, "utf-8")
+    os.environ["QDK_PYTHON_TELEMETRY"] = os.environ["QSHARP_PYTHON_TELEMETRY"] = "none"
+    folder, suffix = (Path(sys.argv[1]), sys.argv[2]) if sys.argv[1:] else (ESTIMATES, ".svg")
+    with ProcessPoolExecutor(1) as pool:
+        others = pool.submit(_draw_the_rest, folder, suffix)
+        for path, content in tables().items():
+            path.write_text(content(), "utf-8")
+        _draw_comparisons(folder, suffix)
+        others.result()

@@ -11,6 +11,8 @@ import sympy
 from qualtran.resource_counting import QECGatesCost, QubitCount, get_cost_value
 
 import qka_bloqs as qka
+from qka_bloqs.circuits.circuit import Circuit
+from qka_bloqs.circuits.reset import Reset
 from qka_bloqs.costs import counts
 from qka_bloqs.costs.decomposed import counted
 from qka_bloqs.simulation.flat import to_cirq
@@ -62,7 +64,7 @@ def by_call_graph(bloq):
 
 @functools.cache
 def _kind(gate, tags):
-    if "uncompute" in tags:
+    if "uncompute" in tags or isinstance(gate, cirq.ResetChannel):
         return "clifford"
     if "rotation" in tags:
         assert gate.num_qubits() == 1
@@ -92,7 +94,16 @@ def by_cirq(bloq):
     return (kinds["toffoli"], kinds["t"], kinds["rotation"], len(circuit.all_qubits() | set(ends))), kinds["clifford"]
 
 
+@functools.cache
+def resets(bloq):
+    return isinstance(bloq, Reset) or (
+        isinstance(bloq, Circuit) and any(resets(each) for each, _ in counts.callees(bloq))
+    )
+
+
 def forms(bloq):
+    if resets(bloq):
+        return [bloq]
     return [bloq, bloq.adjoint()] + (
         [] if "ctrl" in bloq.registers() else [bloq.controlled(), bloq.controlled().adjoint()]
     )

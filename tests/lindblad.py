@@ -42,6 +42,8 @@ def lattice_operators(model):
     hamiltonian, jumps = zero, []
     for cell in cells:
         for orbital, energy in enumerate(model.onsite):
+            if wave := model.potential:
+                energy += wave.amplitude * np.cos(wave.phase + 2 * np.pi * np.dot(wave.frequencies, cell))
             hamiltonian = hamiltonian + energy * a(cell, here, orbital).dag() * a(cell, here, orbital)
         for terms, dagger in ((model.hopping, True), (model.pairing, False)):
             for term in terms:

@@ -1,6 +1,5 @@
 """The manual's commands and code run, and its figures are the code's."""
 
-import csv
 import re
 import shlex
 
@@ -42,16 +41,18 @@ def test_studies(block, tmp_path):
     assert qka.Study.load(tmp_path / "study.toml") == qka.Study.load("kitaev-wire-heat")
 
 
-def test_quoted_figures_are_current():
-    for path, content in figures.current_files():
-        assert path.read_text("utf-8") == content, f"run `make estimates` to renew {path.name}"
+@pytest.mark.slow
+def test_every_committed_table_is_current():
+    for path, content in figures.tables().items():
+        assert path.read_text("utf-8") == content(), f"run `make estimates` to renew {path.name}"
 
 
-def test_the_committed_sweep_is_current():
-    rows = list(csv.DictReader((ROOT / "estimates" / "kitaev-wire-scaling.csv").read_text().splitlines()))
-    study = qka.Study.load(ROOT / "estimates" / "kitaev-wire.toml")
-    for row in rows[:2] + rows[-2:]:
-        assert study.set({"size": row["size"], "route": row["route"]}).estimate().total.t_count == int(row["t_count"])
+def test_the_index_links_every_estimate_and_no_link_is_dead():
+    index = (ROOT / "estimates" / "README.md").read_text("utf-8")
+    assert [path.name for path in (ROOT / "estimates").iterdir() if f"({path.name})" not in index] == ["README.md"]
+    for page in [ROOT / "README.md", ROOT / "estimates" / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
 
 
 def test_every_public_name_is_documented():

@@ -19,13 +19,16 @@ from qka_bloqs.circuits.wiring import UNKNOWN
 from qka_bloqs.costs import counts
 from qka_bloqs.study.design import designs
 from qka_bloqs.symbolic.chain import bind
-from tests.helpers import assert_forms_act_right, assert_readings_agree, by_call_graph, case
+from tests.helpers import assert_forms_act_right, assert_readings_agree, by_call_graph, case, resets
 
 BOND_BATH = {
     "terms": [{"op": "annihilate", "amplitude": 0.4}, {"op": "create", "amplitude": "0.1+0.2j", "offset": [1]}]
 }
 
 FAR_HOPPING = [{"amplitude": "0.4+0.3j", "offset": [2]}]
+
+WAVE = {"amplitude": -0.7, "frequencies": [0.618], "phase": 0.4}
+STATE_BASED = {"size": 4, "method__baseline": "state-based"}
 
 STUDIES = {
     "kitaev": lambda: case("kitaev-state", time=0.2, route="paper"),
@@ -61,6 +64,20 @@ STUDIES = {
     "instant": lambda: case("driven-chain-history", time=0, task__steps=2),
     "filter": lambda: qka.Study.load("limit-cycles", {"size": 2, "error": 0.5}),
     "windowed-history": lambda: qka.Study.load("limit-cycles", {"size": 2, "error": 0.9, "route": "paper"}),
+    "potential": lambda: case("kitaev-heat", size=2, time=0.1, error=0.001, model__potential=WAVE),
+    "shots": lambda: case("kitaev-heat", **STATE_BASED, method__solver="shots", model__jumps=[BOND_BATH]),
+    "lean-shots": lambda: case("kitaev-heat", **STATE_BASED, method__solver="lean-shots", model__boundary="open"),
+    "coherent": lambda: case(
+        "kitaev-heat",
+        **STATE_BASED,
+        method__solver="amplitude-estimation",
+        model__potential=WAVE,
+        model__occupation=[0.3],
+    ),
+    "carleman": lambda: case(
+        "two-species-history", time=0.2, error=0.3, model__initial=[0.9, 2.1], method__baseline="carleman"
+    ),
+    "rectangular": lambda: case("bond-loss-rates", method__baseline="rectangular-window"),
     "linear": lambda: case("driven-linear-state", time=0.1, route="paper"),
 }
 # Loops are cut short so that whole algorithms flatten quickly. The formulas hold for any values.
@@ -74,11 +91,16 @@ SHORT = {
     "simulation_error": 0.01,
     "filter_rounds": 1,
     "walk_steps": 1,
+    "trotter_steps": 2,
     "window_points": 2,
     "window_bits": 2,
 }
 # These take longest, so they run in CI and not every day.
 SLOW = {
+    "potential",
+    "coherent",
+    "carleman",
+    "rectangular",
     "open-bonds",
     "driven-history",
     "published-heat",
@@ -118,7 +140,8 @@ def harvest(name):
     short = {link.symbol: value for link in chain for key, value in SHORT.items() if link.name.endswith(key)} | {
         UNKNOWN: 1
     }
-    points = [{"log_size": chain["log_size"].least + more} for more in (0, 1, 5)] if "log_size" in chain else [{}]
+    steps = (0, 1) if study.method.baseline == "state-based" else (0, 1, 5)  # its qubits double with each
+    points = [{"log_size": chain["log_size"].least + more} for more in steps] if "log_size" in chain else [{}]
     found = {}
     for bloq in plan.blueprint.stages.values():
         _circuits(bloq, found)
@@ -155,7 +178,7 @@ def test_adjoint_and_controlled_forms_act_right(name):
     narrow = [
         bloq
         for circuit in circuits
-        if get_cost_value((bloq := bind(circuit, points[0])).controlled(), QubitCount()) <= 15
+        if not resets(circuit) and get_cost_value((bloq := bind(circuit, points[0])).controlled(), QubitCount()) <= 15
     ]
     for bloq in narrow:
         assert_valid_bloq_decomposition(bloq)

@@ -81,7 +81,7 @@ def plan_decay(model: Model, task: DecayRates, context: Context) -> Blueprint:
     decoder: Any
     if solver == "walk":
         failures = {"phase_estimation": lost}
-        bloq: Any = Window.failing(lost, chain).walk(encoding, state, error / alpha)
+        bloq: Any = Window.failing(lost, chain, context.rectangular_window).walk(encoding, state, error / alpha)
         decoder = WalkDecoder(middle, alpha)
     else:
         failures = {
@@ -93,7 +93,7 @@ def plan_decay(model: Model, task: DecayRates, context: Context) -> Blueprint:
         period = chain.define(
             "period", "a", middle + alpha + error - lowest, "range of rates that one turn of the phase covers"
         )
-        window = Window.failing(failures["phase_estimation"], chain)
+        window = Window.failing(failures["phase_estimation"], chain, context.rectangular_window)
         points, bits = window.power_size(2 * pi * error / period)
         tau = chain.define("simulated_time", "tau", 2 * pi * alpha / period, "time in units of the scale factor")
         accuracy = chain.define(

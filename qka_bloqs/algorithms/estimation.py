@@ -18,14 +18,20 @@ from qka_bloqs.symbolic.exact import Real, Size, at_least, log2_ceiling
 
 @attrs.frozen
 class Window:
-    """A Kaiser window of J points finds a phase within 2π·half_width/J."""
+    """A Kaiser window of J points finds a phase within 2π·half_width/J. With no `sigma` it is rectangular."""
 
     chain: Chain
     sigma: Real
     half_width: Real
 
     @classmethod
-    def failing(cls, failure: Real, chain: Chain) -> Window:
+    def failing(cls, failure: Real, chain: Chain, rectangular: bool = False) -> Window:
+        if rectangular:
+            meaning = "half the width of the rectangular window's peak"
+            width = chain.computed(
+                "window_half_width", "u", kaiser.rectangular_half_width, [failure], meaning, order=1 / failure
+            )
+            return cls(chain, None, width)
         growth = log(1 / failure)
         sigma = chain.computed(
             "window_shape", "sigma_w", kaiser.window_shape, [failure], "the Kaiser window's σ", order=growth

@@ -202,7 +202,7 @@ def plan_frequencies(model: Model, task: Frequencies, context: Context) -> Bluep
         else chain.define("gap", "Delta", spectrum.gap, "slowest rate of the other modes", order=SHRINKS)
     )
     synthesis = context.synthesis_share * distance
-    needs = _Needs(error, distance - synthesis, Window.failing(failure, chain), weight, gap)
+    needs = _Needs(error, distance - synthesis, Window.failing(failure, chain, context.rectangular_window), weight, gap)
     published = context.construction.solver == "history"
     planned = _plan_history(system, spectrum, needs, context) if published else _plan_walk(system, needs, context)
     chance = chain.define("success_probability", "P", planned.probability, "bound on the chance that a run succeeds")

@@ -37,6 +37,7 @@ class Context:
     synthesis: Synthesis
     synthesis_share: Real
     truncation_order: int | None = None
+    rectangular_window: bool = False
 
 
 class Decoder(Protocol):
@@ -72,10 +73,14 @@ class Blueprint:
 
 
 class Algorithm(NamedTuple):
-    """`solvers` gives each one's kinds of amplification. The published one of each comes first."""
+    """`solvers` gives each one's kinds of amplification. The published one of each comes first.
+
+    One that has `encodings` of its own is not from the paper, so a route does not narrow it.
+    """
 
     solvers: Mapping[str, tuple[str, ...]]
     plan: Callable[[Any, Any, Context], Blueprint]
+    encodings: tuple[str, ...] | None = None
 
 
 def post_selected(
@@ -131,4 +136,7 @@ def fermion_model(model: Model, task: Any) -> FermionModel:
             f"needs fermions, and this is a model of kind '{model.kind}'; use a lattice or majorana model",
             "task.kind",
         )
+    if task.kind != "heat" and getattr(model, "wave", None):
+        mend = "is not available with a potential; remove model.potential, or use state, history, heat or observable"
+        raise invalid(task.kind, mend, "task.kind")
     return model

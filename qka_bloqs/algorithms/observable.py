@@ -162,7 +162,7 @@ def plan_heat(model: Model, task: Heat, context: Context) -> Blueprint:
     posed = pose(model, task, context)
     fermions = of_fermions.fermions(Chain())  # its sizes are the same symbols that `chain` has already
     start = fermions.initial_energy()
-    energy = fermions.per_mode_mean(fermions.matrices.h, 0, chain)
+    energy = fermions.energy(chain)
     heat = Readout(energy.state, -energy.factor, start, True)
     return _plan(posed, heat, task, context, start)
 

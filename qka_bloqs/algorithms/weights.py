@@ -21,7 +21,7 @@ from qka_bloqs.system import KoopmanSystem, Readout
 _KEY = "task.weights"
 
 
-def _named_operator(model: Model, task: Observable) -> Lattice:
+def named_operator(model: Model, task: Observable) -> Lattice:
     if not isinstance(model, Lattice):
         raise invalid(task.weights, "is defined only on a lattice; give the weights as a vector", _KEY)
     if task.axis >= len(model.shape):
@@ -46,7 +46,7 @@ def readout_for(model: Model, system: KoopmanSystem, task: Observable, chain: Ch
             )
         return Readout(Spread(as_python(width), as_python(width)), 1, 0, True)
     if isinstance(task.weights, str):
-        lattice = _named_operator(model, task)
+        lattice = named_operator(model, task)
         fermions = lattice.fermions(Chain())  # its sizes are the same symbols that `chain` has already
         return fermions.per_mode_mean(*lattice.operator(task.weights, task.axis, fermions.matrices.h.sides), chain)
     bits = as_python(chain.given(width))
@@ -95,6 +95,6 @@ def dense_weights(model: Model, task: Observable) -> tuple[NDArray[Any], float]:
         return np.full(model.dimension, model.dimension**-0.5), 0.0
     if not isinstance(task.weights, str):
         return np.array(task.weights), 0.0
-    lattice = _named_operator(model, task)
+    lattice = named_operator(model, task)
     matrix, constant = lattice.operator(task.weights, task.axis, lattice.shape)
     return matrix.dense().real.ravel() / (4 * lattice.matrices().modes), constant

@@ -20,7 +20,7 @@ from qka_bloqs.symbolic.exact import Real, Size, as_python, tidy
 from qka_bloqs.symbolic.maximum import largest
 
 
-def _slot(slots: Wires, number: Size, bits: Size) -> Wires:
+def slot(slots: Wires, number: Size, bits: Size) -> Wires:
     return slots.split(..., bits, number * bits)[1]
 
 
@@ -43,7 +43,7 @@ class Fetch(Circuit):
     def wire(self, c: Wiring, which: Wires, slots: Wires, target: Wires) -> None:
         for number in c.loop(self.count, may_be_empty=True):
             with c.only(c.test(Equals(self.which_bits, c.lazy(lambda: number + self.first)), x=which)):
-                c.swap(_slot(slots, number, self.bits), target)
+                c.swap(slot(slots, number, self.bits), target)
 
 
 @attrs.frozen(cache_hash=True)
@@ -132,7 +132,7 @@ class TensorPowers(Preparation):
         c.add(self.copy, system=lowest, ancilla=ancilla)
         for number in c.loop(self.order - 1, may_be_empty=True):
             with c.only(c.test(AtLeast(self.level_bits, c.lazy(lambda: number + 1)), x=level)):
-                c.add(self.copy, system=_slot(higher, number, bits), ancilla=ancilla)
+                c.add(self.copy, system=slot(higher, number, bits), ancilla=ancilla)
 
 
 @attrs.frozen(cache_hash=True)

@@ -26,12 +26,16 @@ class Axis:
     long: bool
 
     @property
+    def side(self) -> Size:
+        return 2**self.bits
+
+    @property
     def stand_in(self) -> int:
         return 1 << (self.low_bits + 2 * self.long)
 
     def position(self, stand_in: int) -> Size:
         from_end = self.long and 2 * stand_in > self.stand_in
-        return 2**self.bits - (self.stand_in - stand_in) if from_end else stand_in
+        return self.side - (self.stand_in - stand_in) if from_end else stand_in
 
     def low(self, stand_in: int) -> int:
         return stand_in % (1 << self.low_bits)

@@ -15,9 +15,10 @@ from qualtran.resource_counting.classify_bloqs import bloq_is_clifford, bloq_is_
 
 from qka_bloqs.circuits.circuit import Circuit
 from qka_bloqs.circuits.queries import BlackBox
+from qka_bloqs.circuits.reset import Reset
 from qka_bloqs.circuits.rotation import Rotation
 
-_ELEMENTARY = (And, Toffoli, TwoBitCSwap, Rotation, GlobalPhase, Identity, Allocate, Free, BlackBox)
+_ELEMENTARY = (And, Toffoli, TwoBitCSwap, Rotation, Reset, GlobalPhase, Identity, Allocate, Free, BlackBox)
 
 
 class Operation(NamedTuple):

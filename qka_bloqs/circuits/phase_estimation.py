@@ -14,7 +14,7 @@ import sympy
 
 from qka_bloqs.circuits.arithmetic import Increment, PhaseOnZero, add_constant
 from qka_bloqs.circuits.circuit import Circuit, Encoding, Preparation
-from qka_bloqs.circuits.states import load_amplitudes
+from qka_bloqs.circuits.states import UniformState, load_amplitudes
 from qka_bloqs.circuits.wires import Wires
 from qka_bloqs.circuits.wiring import Wiring
 from qka_bloqs.classical import kaiser
@@ -25,7 +25,7 @@ _PART = "phase estimation"
 
 @attrs.frozen(cache_hash=True)
 class KaiserState(Preparation):
-    """The window of `points` amplitudes on `bits` qubits."""
+    """The window of `points` amplitudes on `bits` qubits. With no `sigma` it is rectangular."""
 
     bits: Size
     points: Size
@@ -43,7 +43,10 @@ class KaiserState(Preparation):
         def amplitudes() -> list[np.ndarray]:
             return [np.pad(kaiser.window(self.points, self.sigma), (0, 2**self.bits - self.points))]
 
-        load_amplitudes(c, ancilla, system, amplitudes)
+        if self.sigma is None:
+            c.add(UniformState(self.bits, self.points), system=system)
+        else:
+            load_amplitudes(c, ancilla, system, amplitudes)
 
 
 @attrs.frozen(cache_hash=True)

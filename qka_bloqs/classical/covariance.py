@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 Matrices = NDArray[Any]
 
 
-def _dagger(matrices: Matrices) -> Matrices:
+def dagger(matrices: Matrices) -> Matrices:
     return np.swapaxes(matrices, -1, -2).conj()
 
 
@@ -22,10 +22,13 @@ class Propagator(NamedTuple):
     w: Matrices
 
     def __call__(self, covariance: Matrices) -> Matrices:
-        return self.e @ covariance @ _dagger(self.e) + self.w
+        return self.e @ covariance @ dagger(self.e) + self.w
+
+    def then(self, later: Propagator) -> Propagator:
+        return Propagator(later.e @ self.e, later(self.w))
 
     def doubled(self) -> Propagator:
-        return Propagator(self.e @ self.e, self(self.w))
+        return self.then(self)
 
 
 class CovarianceEquation(NamedTuple):
@@ -35,7 +38,7 @@ class CovarianceEquation(NamedTuple):
 
     def rate(self, covariance: Matrices) -> Matrices:
         half = self.b @ covariance  # Γ is anti-Hermitian, so the other half follows
-        return half - _dagger(half) + self.y
+        return half - dagger(half) + self.y
 
     def propagator(self, time: float) -> Propagator:
         """By Taylor series and doubling, which unlike a matrix exponential stays stable at any time."""
@@ -47,7 +50,7 @@ class CovarianceEquation(NamedTuple):
         for order in range(1, 14):
             power = self.b @ power * (step / order)
             half = self.b @ term * (step / (order + 1))
-            term = half - _dagger(half)
+            term = half - dagger(half)
             e, w = e + power, w + term
         propagator = Propagator(e, w)
         for _ in range(halvings):

@@ -50,3 +50,12 @@ def window_shape(failure: float) -> float:
 
 def window_half_width(failure: float) -> float:
     return best_window(failure)[1]
+
+
+@lru_cache(maxsize=1024)
+def rectangular_half_width(failure: float) -> float:
+    """Its tail beyond u is at most (1 + 0.35/u)/(π²u). Where u is small, the window's own tail is tighter."""
+    bound = max(0.55, (1 + math.sqrt(1 + 1.4 * math.pi**2 * failure)) / (2 * math.pi**2 * failure))
+    if failure >= 0.01:
+        bound = min(bound, max(_half_width(points, 0, failure) for points in (MIN_POINTS, 64, 512)))
+    return rounded(bound, up=True)

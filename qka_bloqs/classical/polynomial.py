@@ -124,7 +124,7 @@ class PolynomialODE:
         """The equation for x/scale."""
         return PolynomialODE([term * float(scale) ** (degree - 1) for degree, term in enumerate(self.terms)])
 
-    def _ratios(self, initial: ArrayLike) -> tuple[float, float]:
+    def ratios(self, initial: ArrayLike) -> tuple[float, float]:
         """The drive's and the nonlinear terms' parts of the R-number."""
         size, decay = float(np.linalg.norm(self._start(initial))), -self.log_norm
         if decay <= 0:
@@ -139,13 +139,13 @@ class PolynomialODE:
         For a quadratic equation this is the paper's R_C, its R_K if the variables are Koopman modes, and
         with a drive the R of its Result 7. Below 1, the linearisation converges at all times.
         """
-        return sum(self._ratios(initial))
+        return sum(self.ratios(initial))
 
     def truncation_order(self, initial: ArrayLike, error: float) -> int:
         """An order at which the linearisation is within `error` of x at all times. docs/methods.md has the bound."""
         if not error > 0:
             raise invalid(error, "must be above 0", "error")
-        driven, nonlinear = self._ratios(initial)
+        driven, nonlinear = self.ratios(initial)
         if driven + nonlinear >= 1:
             raise HypothesisError(
                 f"R = {driven + nonlinear:.6g} is not below 1, so no order is known to be enough; choose one and "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,10 +46,12 @@ def separation_family(
     ).items():
         if not holds:
             raise invalid(value, f"must be {wanted}", key)
-    first, *_, last = np.eye(dimension)
-    f, v, b = np.diag([1 - delta, *[1 - 2 * beta] * (dimension - 2), 1 - gamma]), delta * last, beta * last
-    c = -f.T @ b + (b @ v + 1) * b + delta * first
-    lift = np.block([[f, v[:, None]], [c, 1]])
-    change = np.block([[np.eye(dimension), np.zeros((dimension, 1))], [b, 1]])
-    point = np.append(first, 1)
-    return _projected(lift, point), _projected(change @ lift @ np.linalg.inv(change), change @ point)
+    # In fractions, so that the entries that cancel are exactly 0.
+    b, v, g = (Fraction(repr(float(value))) for value in (beta, delta, gamma))
+    lift = np.diag(np.array([1 - v, *[1 - 2 * b] * (dimension - 2), 1 - g, 1], object))
+    lift[-2, -1], lift[-1, 0], lift[-1, -2] = v, v, b * (g + b * v)
+    changed = lift.copy()
+    changed[-1] += b * changed[-2]
+    changed[:, -2] -= b * changed[:, -1]
+    point = np.eye(dimension + 1)[[0, -1]].sum(axis=0)
+    return _projected(lift.astype(float), point), _projected(changed.astype(float), point)

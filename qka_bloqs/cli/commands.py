@@ -41,11 +41,15 @@ OutputOption = Annotated[Path | None, typer.Option("--output", metavar="FILE", h
 
 
 @contextmanager
-def _working(output: Path | None) -> Iterator[None]:
+def _working(output: Path | None, plot: Path | None = None) -> Iterator[None]:
     meter = Meter()
     try:
         if output:
             check_writable(output, "--output")
+        if plot:
+            from qka_bloqs.report.style import check_plot_path
+
+            check_plot_path(plot)
         with progress.reporting(meter):
             try:
                 yield
@@ -127,15 +131,21 @@ def examples(
 @app.command()
 def estimate(
     study: StudyArgument,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Plot physical qubits against run time, for a study with [hardware]."),
+    ] = None,
     route: RouteOption = None,
     settings: SetOption = None,
     format: FormatOption = Format.table,
     output: OutputOption = None,
 ) -> None:
     """Print the cost table, and where the cost goes."""
-    with _working(output):
-        text = _load(study, route, settings).estimate().render(format)
-    _deliver(text, output)
+    with _working(output, plot):
+        result = _load(study, route, settings).estimate()
+        if plot:
+            result.plot(plot)
+    _deliver(result.render(format), output)
 
 
 @app.command()
@@ -170,14 +180,12 @@ def sweep(
     output: OutputOption = None,
 ) -> None:
     """Print one estimate for each point."""
-    with _working(output):
+    with _working(output, plot):
         from qka_bloqs.cli.flags import variations
-        from qka_bloqs.report.plots import check_plot_path
         from qka_bloqs.study.curves import check_plottable
 
         values = variations(vary)
         if plot:
-            check_plot_path(plot)
             check_plottable(values)
         result = _load(study, route, settings).sweep(values)
         text = result.render(format)
@@ -204,6 +212,33 @@ def simulate(
             file=sys.stderr,
         )
         raise typer.Exit(1)
+
+
+@app.command()
+def compare(
+    study: StudyArgument,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Plot each method against the size.")] = None,
+    route: RouteOption = None,
+    settings: SetOption = None,
+    format: FormatOption = Format.table,
+    output: OutputOption = None,
+) -> None:
+    """Print the baselines, and the sizes from which QKA is cheaper."""
+    with _working(output, plot):
+        result = _load(study, route, settings).compare()
+        if plot:
+            result.plot(plot)
+    _deliver(result.render(format), output)
+
+
+@app.command()
+def report(
+    study: StudyArgument, route: RouteOption = None, settings: SetOption = None, output: OutputOption = None
+) -> None:
+    """Write one self-contained HTML page."""
+    with _working(output):
+        text = _load(study, route, settings).report()
+    _deliver(text, output)
 
 
 def main() -> None:

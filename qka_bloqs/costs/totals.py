@@ -31,6 +31,7 @@ _SUBROUTINES = {
     "rhs": "right-hand side",
     "sim": "Hamiltonian simulation",
     "solve": "solve",
+    "run": "run of the product formula",
 }
 
 

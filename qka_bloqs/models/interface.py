@@ -58,6 +58,11 @@ class Model(Protocol):
         """The classical solution at s·time/steps for s = 0 to steps."""
 
 
+def underlying(model: Any) -> Model:
+    """A model with a `base` is a short way to write that one."""
+    return getattr(model, "base", model)
+
+
 @runtime_checkable
 class SpectralModel(Protocol):
     def spectrum(self) -> Spectrum:

@@ -76,6 +76,14 @@ class Linear:
         return len(self.generator)
 
     @property
+    def entries(self) -> int:
+        return int(np.count_nonzero(self.generator))
+
+    @property
+    def norm(self) -> float:
+        return _equation(self).norm
+
+    @property
     def encodings(self) -> tuple[str, ...]:
         return parts.encodings_for(*_banded(self))
 

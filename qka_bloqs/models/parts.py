@@ -7,7 +7,7 @@ from functools import lru_cache
 import attrs
 
 from qka_bloqs.circuits.circuit import Encoding
-from qka_bloqs.circuits.combinations import ZeroMatrix
+from qka_bloqs.circuits.combinations import Sum, ZeroMatrix
 from qka_bloqs.circuits.grid import Axis, cell_bits, index_bits
 from qka_bloqs.circuits.queries import QueriedEncoding, Query
 from qka_bloqs.circuits.structured import StructuredEncoding, scale_of
@@ -97,13 +97,17 @@ def encode_centred(axes: tuple[Axis, ...], matrix: BandedMatrix) -> tuple[Encodi
 
 @attrs.frozen(cache_hash=True)
 class StructuredSplit:
-    """`copies` copies of −(L + iH), where L is known to be at least `least`."""
+    """`copies` copies of −(L + iH), where L is known to be at least `least`.
+
+    `more` is a self-inverse encoding, on the pencil's qubits, of a further term of H.
+    """
 
     axes: tuple[Axis, ...]
     hamiltonian: BandedMatrix
     dissipator: BandedMatrix
     least: float
     copies: int = 1
+    more: Encoding | None = None
 
     @property
     def centre(self) -> float:
@@ -123,8 +127,10 @@ class StructuredSplit:
     def pencil(self, radius: Real) -> Encoding:
         hamiltonian, dissipative, _, turned = _parts(self.hamiltonian, self.dissipator)
         dissipative = dissipative if radius != 0 else ()
-        if not hamiltonian and not dissipative:
+        pencil = self.more
+        if hamiltonian or dissipative:
+            terms = StructuredEncoding(self.axes, hamiltonian, dissipative, radius, turned)
+            pencil = Sum(terms, pencil) if pencil else terms
+        if pencil is None:
             return ZeroMatrix(1 + cell_bits(self.axes) + index_bits(self.hamiltonian.rows))
-        return QueriedEncoding(
-            Query("generator", StructuredEncoding(self.axes, hamiltonian, dissipative, radius, turned))
-        )
+        return QueriedEncoding(Query("generator", pencil))

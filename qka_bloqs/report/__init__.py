@@ -4,27 +4,28 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
-
-import tomlkit
 
 from qka_bloqs.errors import InputError
 from qka_bloqs.inputs.records import one_of
 from qka_bloqs.report import formulas, results, tables
-from qka_bloqs.report.plots import save_plot
+from qka_bloqs.report.comparison import comparison_tables
+from qka_bloqs.report.studies import render_study
+from qka_bloqs.study.compare import Comparison
 from qka_bloqs.study.estimate import Estimate
 from qka_bloqs.study.formula import Formula
 from qka_bloqs.study.simulate import Simulation
 from qka_bloqs.study.study import Study
 from qka_bloqs.study.sweep import Sweep
 
-__all__ = ["render", "render_list", "render_study", "save_plot"]
+__all__ = ["page", "render", "render_list", "render_study", "save_plot"]
 
 FORMATS = ("table", "json", "csv", "markdown", "latex")
 _FOR_PEOPLE = {"table": tables.as_text, "markdown": tables.as_markdown, "latex": tables.as_latex}
 
 
-def render(result: Estimate | Formula | Simulation | Sweep, format: str) -> str:
+def render(result: Comparison | Estimate | Formula | Simulation | Sweep, format: str) -> str:
     try:
         format = one_of(*FORMATS)(format)
     except InputError as error:
@@ -46,6 +47,8 @@ def render(result: Estimate | Formula | Simulation | Sweep, format: str) -> str:
         )
     if isinstance(result, Sweep):
         content = [results.sweep_table(result, for_people=True)]
+    elif isinstance(result, Comparison):
+        content = comparison_tables(result)
     else:
         content = results.estimate_tables(result) if isinstance(result, Estimate) else results.simulation_tables(result)
     return _FOR_PEOPLE[format](content)
@@ -58,16 +61,14 @@ def render_list(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]
     return tables.as_csv(table) if format == "csv" else _FOR_PEOPLE[format]([table])
 
 
-def render_study(study: Study, *, as_json: bool) -> str:
-    """A study as a file to start from. Integers beyond TOML's 64 bits are written as text."""
+def save_plot(result: Comparison | Estimate | Sweep, path: str | Path) -> None:
+    from qka_bloqs.report import charts, plots, style  # Matplotlib's figures take a while to import
 
-    def fitted(value: Any) -> Any:
-        if isinstance(value, dict | list):
-            return (
-                {key: fitted(item) for key, item in value.items()}
-                if isinstance(value, dict)
-                else list(map(fitted, value))
-            )
-        return str(results.power_of_two(value)) if isinstance(value, int) and value >= 2**20 else value
+    draw: Any = {Comparison: charts.crossover_figure, Estimate: charts.frontier_figure, Sweep: plots.sweep_figure}
+    style.save_figure(lambda: draw[type(result)](result), path)
 
-    return json.dumps(study.to_dict(), indent=2) + "\n" if as_json else tomlkit.dumps(fitted(study.to_dict()))
+
+def page(study: Study) -> str:
+    from qka_bloqs.report.html import report
+
+    return report(study)

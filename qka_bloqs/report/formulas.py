@@ -7,7 +7,7 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from qka_bloqs.report.results import headline
-from qka_bloqs.report.tables import Table, latex_text, shown
+from qka_bloqs.report.tables import Table, latex_text, markdown_text, shown
 from qka_bloqs.study.formula import Formula
 from qka_bloqs.symbolic.chain import Quantity
 
@@ -142,20 +142,25 @@ def _equation(quantity: Quantity) -> str:
     return f"{latex(quantity.symbol)} = {latex(quantity.expr)}"
 
 
+def equations(formula: Formula) -> list[tuple[str, str, object]]:
+    """Each quantity's LaTeX, meaning and value."""
+    return [(_equation(quantity), _note(quantity), value) for quantity, value in _lines(formula)]
+
+
+def orders(formula: Formula) -> list[tuple[str, str]]:
+    return [(_ORDER_NAMES[name], rf"O\left({latex(order)}\right)") for name, order in formula.leading_order.items()]
+
+
 def formula_markdown(formula: Formula) -> str:
     lines = [
-        f"### Formula for {headline(formula.study)}",
+        f"### Formula for {markdown_text(headline(formula.study))}",
         "",
         "| Quantity | Meaning | In this study |",
         "| --- | --- | --: |",
     ]
-    lines += [
-        f"| ${_equation(quantity)}$ | {_note(quantity)} | {shown(value)} |" for quantity, value in _lines(formula)
-    ]
+    lines += [f"| ${equation}$ | {note} | {shown(value)} |" for equation, note, value in equations(formula)]
     lines += ["", f"### {_order_title(formula)}", "", "| Count | Order |", "| --- | --- |"]
-    lines += [
-        rf"| {_ORDER_NAMES[name]} | $O\left({latex(order)}\right)$ |" for name, order in formula.leading_order.items()
-    ]
+    lines += [f"| {name} | ${order}$ |" for name, order in orders(formula)]
     return "\n".join(lines) + "\n"
 
 
@@ -166,10 +171,9 @@ def formula_latex(formula: Formula) -> str:
         r"\begin{itemize}\raggedright",
     ]
     lines += [
-        rf"\item ${_equation(q)}$\quad {latex_text(_note(q))} ({latex_text(value)})" for q, value in _lines(formula)
+        rf"\item ${equation}$\quad {latex_text(note)} ({latex_text(value)})"
+        for equation, note, value in equations(formula)
     ]
     lines += [r"\end{itemize}", rf"\noindent\textbf{{{_order_title(formula)}}}", r"\begin{itemize}\raggedright"]
-    lines += [
-        rf"\item {_ORDER_NAMES[name]}: $O\left({latex(order)}\right)$" for name, order in formula.leading_order.items()
-    ]
+    lines += [rf"\item {name}: ${order}$" for name, order in orders(formula)]
     return "\n".join([*lines, r"\end{itemize}"]) + "\n"

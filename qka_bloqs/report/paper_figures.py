@@ -1,10 +1,8 @@
-"""The paper's figures for Results 2, 3 and 7, drawn from this package. Run as a module with a folder to write to."""
+"""The paper's figures for Results 2, 3 and 7, drawn from this package."""
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import attrs
@@ -15,12 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from qka_bloqs import progress
 from qka_bloqs.classical.polynomial import PolynomialODE, lifted
 from qka_bloqs.classical.separation import separation_family
 from qka_bloqs.models import Population
-from qka_bloqs.report.plots import COLOURS, panel, save_figure
 from qka_bloqs.report.spectral_figures import sampled_spectrum, window_tails
+from qka_bloqs.report.style import COLOURS, panel
 from qka_bloqs.study.study import Study
 
 Array = NDArray[np.float64]
@@ -200,7 +197,3 @@ FIGURES = {
     "r-number-separation": separation,
     "population-ring-against-r-number": cost_against_r_number,
 }
-
-if __name__ == "__main__":
-    for name in progress.track(list(FIGURES), "Drawing"):
-        save_figure(FIGURES[name], Path(sys.argv[1]) / f"{name}.{(sys.argv[2:] or ['svg'])[0]}")

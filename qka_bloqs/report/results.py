@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from qka_bloqs.models.interface import Distribution
-from qka_bloqs.report.tables import Percent, Table
+from qka_bloqs.report.tables import Percent, Table, duration, power_of_two
 from qka_bloqs.study.estimate import Estimate
 from qka_bloqs.study.simulate import Simulation
 from qka_bloqs.study.sweep import Sweep
@@ -23,31 +23,30 @@ _ROWS = {
     "gates": "All gates (at most)",
     "qubits": "Logical qubits",
 }
+_COUNTED = {"hypercube": "modes", "population-ring": "populations", "limit-cycles": "oscillators"}
 _LARGEST_AMPLITUDES = 12
 
 
-def power_of_two(value: Any) -> Any:
-    is_power = isinstance(value, int) and value >= 1024 and not value & (value - 1)
-    return f"2^{value.bit_length() - 1}" if is_power else value
+def _size(model: Mapping[str, Any]) -> str:
+    kind = model["kind"]
+    if kind == "lattice":
+        shape = model["shape"]
+        if len(shape) > 3 and len(set(shape)) == 1:
+            return f"{power_of_two(shape[0])} cells on each of {len(shape)} axes"
+        return " × ".join(str(power_of_two(side)) for side in shape) + " cells"
+    if "size" in model:
+        return f"{power_of_two(model['size'])} {_COUNTED[kind]}"
+    if kind == "oracle":
+        return f"{model['qubits']} qubits"
+    if kind == "majorana":
+        return f"{len(model['h']) // 2} modes"
+    if kind == "population":
+        return f"{len(model['rates'])} populations"
+    return f"β = {model['beta']:g}" if kind == "separation-family" else f"{len(model['initial'])} variables"
 
 
 def headline(study: Mapping[str, Any]) -> str:
-    model, task = study["model"], study["task"]
-    if "shape" in model:
-        size = " × ".join(str(power_of_two(side)) for side in model["shape"])
-        size = (
-            f"{power_of_two(model['shape'][0])} cells on each of {len(model['shape'])} axes"
-            if len(model["shape"]) > 3 and len(set(model["shape"])) == 1
-            else f"{size} cells"
-        )
-    elif "relaxation" in model:
-        size = f"{power_of_two(model['size'])} oscillators"
-    elif "generator" in model:
-        size = f"{len(model['generator'])} variables"
-    elif "rates" in model:
-        size = f"{power_of_two(model.get('size', len(model['rates'])))} populations"
-    else:
-        size = f"{model['qubits']} qubits" if "qubits" in model else f"{len(model['h']) // 2} modes"
+    model, task, method = study["model"], study["task"], study["method"]
     settings = ", ".join(
         f"{key} {value:g}"
         if isinstance(value, float)
@@ -57,7 +56,26 @@ def headline(study: Mapping[str, Any]) -> str:
         for key, value in task.items()
         if key != "kind" and (key != "axis" or task["weights"] == "current")
     )
-    return f"{task['kind']}, {model['kind']} of {size}: {settings}, route {study['method']['route']}"
+    how = f"baseline {method['baseline']}" if "baseline" in method else f"route {method['route']}"
+    line = f"{task['kind']}, {model['kind']} of {_size(model)}: {settings}, {how}"
+    return f"{study['title']} ({line})" if "title" in study else line
+
+
+def _physical(estimate: Estimate) -> list[list[Any]]:
+    if (machine := estimate.physical) is None:
+        return []
+    return [
+        ["Physical qubits", machine.physical_qubits],
+        ["Run time", duration(machine.seconds)],
+        ["Code distance", machine.code_distance],
+        ["Data block", machine.data_block],
+        ["Factories", machine.factories],
+        ["Their code distances", ", ".join(map(str, machine.factory_distances))],
+        ["Their physical qubits", machine.factory_qubits],
+        ["Chance of a logical error", machine.failure],
+        ["Physical error rate", machine.error_rate],
+        ["Cycle time", duration(machine.cycle_time)],
+    ]
 
 
 def estimate_tables(estimate: Estimate) -> list[Table]:
@@ -82,30 +100,51 @@ def estimate_tables(estimate: Estimate) -> list[Table]:
         counts.append(["Scale factor", estimate.parameters["scale_factor"], ""])
     tables = [
         Table(
-            f"Cost of {headline(estimate.study)}", ["", "Whole task", "Dearest stage" if several else "One run"], counts
+            f"Cost of {headline(estimate.study)}",
+            ["", "Whole task", "Dearest stage" if several else "One run"],
+            counts,
+            "cost",
         ),
-        Table("Stages", ["Stage", "T count", "Toffolis", "Rotations", "Qubits"], stages if several else []),
+        Table("Stages", ["Stage", "T count", "Toffolis", "Rotations", "Qubits"], stages if several else [], "stages"),
+        Table("Physical cost", ["", "Value"], _physical(estimate), "physical"),
+        Table(
+            "Frontier of qubits against time",
+            ["Physical qubits", "Run time", "Code distance", "Data block", "Factories"],
+            [
+                [each.physical_qubits, duration(each.seconds), each.code_distance, each.data_block, each.factories]
+                for each in (estimate.physical.frontier if estimate.physical else ())
+            ],
+        ),
         Table(
             "Where the cost of one run goes",
             ["Subroutine", "Share of T", "Toffolis", "Rotations", "Bare T"][:columns],
             [row[:columns] for row in shares],
+            "breakdown",
         ),
         Table(
             "Construction" + " (the first is the one chosen)" * (len(estimate.alternatives) > 1),
             ["Encoding", "Solver", "Amplification", "T count", "Qubits", "Generator queries"],
             [attrs.astuple(alternative) for alternative in estimate.alternatives],
+            "construction",
         ),
         Table(
             "Error budget",
             ["Source", "Error"],
             [[name.replace("_", " "), line] for name, line in estimate.error_budget.items()],
+            "errors",
         ),
         Table(
             "Failure budget",
             ["Source", "Chance"],
             [[name.replace("_", " "), line] for name, line in estimate.failure_budget.items()],
+            "failures",
         ),
-        Table("Assumptions", ["Status", "Claim"], [[item.status, item.claim] for item in estimate.assumptions]),
+        Table(
+            "Assumptions",
+            ["Status", "Claim"],
+            [[item.status, item.claim] for item in estimate.assumptions],
+            "assumptions",
+        ),
     ]
     return [table for table in tables if table.rows]
 
@@ -118,14 +157,14 @@ def _flattened(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
         yield path, value
 
 
-def key_values(result: Estimate | Simulation) -> Table:
+def key_values(result: Any) -> Table:
     """Every key of the JSON form, as a dotted path."""
     return Table("", ["key", "value"], list(_flattened(result.to_dict())))
 
 
 def sweep_table(sweep: Sweep, *, for_people: bool) -> Table:
     keys = list(sweep.points[0])
-    rows = []
+    rows, machines = [], any(estimate.physical for estimate in sweep)
     for point, estimate in zip(sweep.points, sweep, strict=True):
         values = [power_of_two(value) if for_people and key == "size" else value for key, value in point.items()]
         total = estimate.total
@@ -134,13 +173,39 @@ def sweep_table(sweep: Sweep, *, for_people: bool) -> Table:
         )
         if not for_people:
             rows[-1] += [total.t, total.cliffords, estimate.repetitions]
+        if machines:
+            machine = estimate.physical
+            rows[-1] += [machine.physical_qubits, machine.seconds] if machine else [0, 0]
     if for_people:
         fixed = sweep.study.to_dict()
         title = f"Whole-task cost of {fixed['task']['kind']}, {fixed['model']['kind']} model"
-        return Table(title, [*keys, "T count", "Toffolis", "Rotations", "Qubits", "Generator queries"], rows)
+        return Table(
+            title,
+            [
+                *keys,
+                "T count",
+                "Toffolis",
+                "Rotations",
+                "Qubits",
+                "Generator queries",
+                *["Physical qubits", "Seconds"] * machines,
+            ],
+            rows,
+        )
     return Table(
         "",
-        [*keys, "t_count", "toffoli", "rotations", "qubits", "generator_queries", "t", "cliffords", "repetitions"],
+        [
+            *keys,
+            "t_count",
+            "toffoli",
+            "rotations",
+            "qubits",
+            "generator_queries",
+            "t",
+            "cliffords",
+            "repetitions",
+            *["physical_qubits", "seconds"] * machines,
+        ],
         rows,
     )
 

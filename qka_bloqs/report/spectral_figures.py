@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from qka_bloqs.classical import kaiser
-from qka_bloqs.report.plots import COLOURS, panel
+from qka_bloqs.report.style import COLOURS, panel
 from qka_bloqs.study.study import Study
 
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import rich.box
@@ -25,9 +27,30 @@ class Table(NamedTuple):
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
+    key: str = ""
 
     def numeric(self, column: int) -> bool:
         return all(isinstance(row[column], int | float) or row[column] == "" for row in self.rows)
+
+
+def power_of_two(value: Any) -> Any:
+    is_power = isinstance(value, int) and value >= 1024 and not value & (value - 1)
+    return f"2^{value.bit_length() - 1}" if is_power else value
+
+
+def rounded_count(count: int | None) -> Any:
+    """To two digits, for a count that is only an estimate."""
+    if count is None or count >= 10**300:
+        return "" if count is None else f"{Decimal(count):.1e}"
+    return float(f"{count:.2g}")
+
+
+def duration(seconds: float) -> str:
+    units = {"years": 31_557_600, "days": 86_400, "hours": 3600, "minutes": 60, "s": 1, "ms": 1e-3, "μs": 1e-6}
+    unit, length = next(
+        ((name, size) for name, size in units.items() if seconds >= size * (1 + (size > 1))), ("ns", 1e-9)
+    )
+    return f"{float(f'{seconds / length:.3g}'):g} {unit}"
 
 
 def shown(cell: Any) -> str:
@@ -65,38 +88,43 @@ def as_text(tables: Sequence[Table]) -> str:
 
 def as_csv(table: Table) -> str:
     def exact(cell: Any) -> str:
-        if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")):
+        if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
             return f"'{cell}"  # or a spreadsheet would run it
-        return repr(float(cell)) if isinstance(cell, float) else str(cell)
+        return repr(float(cell)) if isinstance(cell, float) else "" if cell is None else str(cell)
 
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
-        [table.header, *([exact(cell) for cell in row] for row in table.rows)]
+        [exact(cell) for cell in row] for row in (table.header, *table.rows)
     )
     return text.getvalue()
 
 
-def _markdown(cell: Any) -> str:
+def markdown_text(cell: Any) -> str:
     if isinstance(cell, sympy.Basic):
         return f"${sympy.latex(cell)}$".replace("|", r"\vert ")
-    return re.sub(r"([\\`*|<>\[\]$&]|(?<!\w)_|_(?!\w))", r"\\\1", shown(cell))
+    return re.sub(r"([\\`*|<>\[\]$&~#]|(?<!\w)_|_(?!\w))", r"\\\1", shown(cell))
 
 
 def as_markdown(tables: Sequence[Table]) -> str:
     parts = []
     for table in tables:
         rule = ["--:" if table.numeric(column) else "---" for column in range(len(table.header))]
-        lines = [list(map(_markdown, table.header)), rule, *(list(map(_markdown, row)) for row in table.rows)]
-        parts.append(f"### {_markdown(table.title)}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines))
+        lines = [list(map(markdown_text, table.header)), rule, *(list(map(markdown_text, row)) for row in table.rows)]
+        parts.append(f"### {markdown_text(table.title)}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines))
     return "\n".join(parts)
 
 
 _MATH = {
-    "α": r"\alpha", "δ": r"\delta", "ε": r"\epsilon", "ζ": r"\zeta", "κ": r"\kappa", "μ": r"\mu", "ν": r"\nu",
-    "σ": r"\sigma", "τ": r"\tau", "Γ": r"\Gamma", "Θ": r"\Theta", "‖": r"\|", "≤": r"\le", "≥": r"\ge", "√": r"\surd",
-    "·": r"\cdot", "×": r"\times", "−": "-", "⊗": r"\otimes", "𝔹": r"\mathbf{B}", "𝕏": r"\mathbf{X}", "₂": "_2",
-    "⁻": "^-", "¹": "^1", "²": "^2", "†": r"\dagger", "∞": r"\infty", "<": "<", ">": ">", "|": "|", "±": r"\pm",
+    "‖": r"\|", "≤": r"\le", "≥": r"\ge", "√": r"\surd", "·": r"\cdot", "×": r"\times", "−": "-", "⊗": r"\otimes",
+    "𝔹": r"\mathbf{B}", "𝕏": r"\mathbf{X}", "₂": "_2", "⁻": "^-", "¹": "^1", "²": "^2", "†": r"\dagger",
+    "∞": r"\infty", "<": "<", ">": ">", "|": "|", "±": r"\pm",
 }  # fmt: skip
+_GREEK = re.findall(
+    r"\w+",
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
+    "omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega",
+)
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030c\u0327", "`'^~\"vc", strict=True))
 _LATEX = str.maketrans(
     {character: f"${command}$" for character, command in _MATH.items()}
     | {character: f"\\{character}" for character in "&%$#_{}"}
@@ -105,6 +133,8 @@ _LATEX = str.maketrans(
         "^": r"\textasciicircum{}",
         "~": r"\textasciitilde{}",
         "–": "--",
+        "’": "'",
+        '"': "''",
         "[": "{[}",
         "]": "{]}",
     }
@@ -116,7 +146,22 @@ def latex_text(cell: Any) -> str:
         return f"${sympy.latex(cell)}$"
     if isinstance(cell, float) and (match := re.fullmatch(r"(.*)e([-+]\d+)", shown(cell))):
         return rf"${match[1]}\times10^{{{int(match[2])}}}$"
-    return shown(cell).translate(_LATEX)
+    return "".join(map(_latex_character, shown(cell).translate(_LATEX)))
+
+
+def _latex_character(character: str) -> str:
+    """Plain LaTeX has Greek letters and common accents. Anything else is named, so that the table still compiles."""
+    if character.isascii() or character in "ßæÆøØåÅ":
+        return character
+    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, "")):
+        name = greek[2].lower().replace("lamda", "lambda")
+        name = name if greek[1] == "SMALL" else name.capitalize()
+        if name in _GREEK:
+            return f"$\\{name}$"
+    letter, *marks = list(unicodedata.normalize("NFD", character))
+    if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    return f"U+{ord(character):04X}"
 
 
 def as_latex(tables: Sequence[Table]) -> str:
@@ -128,13 +173,16 @@ def as_latex(tables: Sequence[Table]) -> str:
             "r" if table.numeric(i) else rf"p{{{0.6 / sum(wide):.2f}\linewidth}}" if wide[i] else "l"
             for i in range(len(wide))
         )
-        head, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in (table.header, *table.rows))
-        title = rf"\multicolumn{{{len(wide)}}}{{l}}{{\textbf{{{latex_text(table.title)}}}}} \\"
+        # A star that starts a row would be read as part of the line break before it.
+        head, *body = (
+            re.sub(r"^\*", "{*}", " & ".join(map(latex_text, row))) + r" \\" for row in (table.header, *table.rows)
+        )
+        title = rf"\noindent\textbf{{{latex_text(table.title)}}}\par\nopagebreak\noindent"
         parts.append(
             "\n".join(
                 [
-                    rf"\begin{{tabular}}{{{columns}}}",
                     title,
+                    rf"\begin{{tabular}}{{{columns}}}",
                     r"\hline",
                     head,
                     r"\hline",

@@ -8,12 +8,14 @@ import attrs
 import sympy
 
 from qka_bloqs.algorithms import ALGORITHMS
-from qka_bloqs.algorithms.interface import KNOWN, Blueprint, Construction, Context
+from qka_bloqs.algorithms.interface import KNOWN, Algorithm, Blueprint, Construction, Context
 from qka_bloqs.algorithms.tasks import Task
+from qka_bloqs.baselines import baseline_for
 from qka_bloqs.costs.synthesis import SYNTHESES
 from qka_bloqs.costs.totals import define_totals
 from qka_bloqs.errors import QKAError, invalid
 from qka_bloqs.models import Model, Oracle
+from qka_bloqs.models.interface import underlying
 from qka_bloqs.study.method import Method
 from qka_bloqs.symbolic.chain import Chain
 from qka_bloqs.symbolic.exact import Real, is_symbolic
@@ -28,6 +30,7 @@ _UNKNOWN_QUERY_COST = 10**9
 
 @attrs.frozen
 class Design:
+    model: Model
     construction: Construction
     chain: Chain
     blueprint: Blueprint
@@ -43,10 +46,11 @@ class Design:
         }
 
 
-def constructions(model: Model, task: Task, method: Method) -> list[Construction]:
+def constructions(model: Model, task: Task, method: Method, algorithm: Algorithm) -> list[Construction]:
     """All that the method allows, the published one first."""
-    if method.encoding and method.encoding not in model.encodings:
-        mend = f"choose from {', '.join(model.encodings)}" if model.encodings != ("given",) else "leave the key out"
+    known = algorithm.encodings or model.encodings
+    if method.encoding and method.encoding not in known:
+        mend = f"choose from {', '.join(known)}" if "sparse" in known else "leave the key out"
         raise invalid(method.encoding, f"is not available for this {model.kind} model; {mend}", "method.encoding")
     if method.truncation_order and not model.is_truncated:
         raise invalid(
@@ -54,12 +58,12 @@ def constructions(model: Model, task: Task, method: Method) -> list[Construction
             f"a {model.kind} model closes exactly; leave the key out",
             "method.truncation_order",
         )
-    available = ALGORITHMS[task.kind].solvers
+    available = algorithm.solvers
     if method.solver and method.solver not in available:
         names = ", ".join(name for name in available if name != KNOWN)
         raise invalid(method.solver, f"does not do the task '{task.kind}'; choose from {names}", "method.solver")
-    first = 1 if method.route == "paper" else None
-    encodings = [method.encoding] if method.encoding else model.encodings[:first]
+    first = 1 if method.route == "paper" and not algorithm.encodings else None
+    encodings = [method.encoding] if method.encoding else known[:first]
     solvers = [method.solver] if method.solver else [name for name in available if name != KNOWN][:first]
     found = []
     for encoding, solver in itertools.product(encodings, solvers):
@@ -73,13 +77,14 @@ def constructions(model: Model, task: Task, method: Method) -> list[Construction
     return found + ([Construction(encodings[0], KNOWN, "none")] if KNOWN in available and not method.solver else [])
 
 
-def build(model: Model, task: Task, method: Method, construction: Construction) -> Design:
+def build(model: Model, task: Task, method: Method, algorithm: Algorithm, construction: Construction) -> Design:
     chain, synthesis = Chain(), SYNTHESES[method.rotations]
     meaning = "share of the budget for the synthesis of rotations"
     share = 0 if construction.solver == KNOWN else chain.tunable("synthesis_share", "f_R", _SYNTHESIS_SHARES, meaning)
-    blueprint = ALGORITHMS[task.kind].plan(
-        model, task, Context(chain, construction, synthesis, share, method.truncation_order)
+    context = Context(
+        chain, construction, synthesis, share, method.truncation_order, method.baseline == "rectangular-window"
     )
+    blueprint = algorithm.plan(model, task, context)
     settings = (*(quantity.name for quantity in chain), "rotation_accuracy", "t_per_rotation")
     define_totals(blueprint.stages, blueprint.repetitions, synthesis, blueprint.allowance, chain)
     chain.objective = chain["total_t_count"].symbol * blueprint.weight
@@ -87,15 +92,19 @@ def build(model: Model, task: Task, method: Method, construction: Construction) 
     if isinstance(model, Oracle) and not model.query_cost and more:
         chain.objective += sympy.Integer(_UNKNOWN_QUERY_COST) * chain["generator_queries"].symbol
         more += (Assumption("a query outweighs all other gates, so settings minimise queries first", "assumed"),)
-    return Design(construction, chain, attrs.evolve(blueprint, assumptions=blueprint.assumptions + more), settings)
+    return Design(
+        model, construction, chain, attrs.evolve(blueprint, assumptions=blueprint.assumptions + more), settings
+    )
 
 
 def designs(model: Model, task: Task, method: Method) -> list[Design]:
     """Every valid construction, cheapest first. If none is valid, the reason for the first is raised."""
-    found, errors = [], []
-    for construction in constructions(model, task, method):
+    model, algorithm, found, errors = underlying(model), ALGORITHMS[task.kind], [], []
+    if method.baseline:
+        model, algorithm = baseline_for(method.baseline, model, task)
+    for construction in constructions(model, task, method, algorithm):
         try:
-            design = build(model, task, method, construction)
+            design = build(model, task, method, algorithm, construction)
             # An answer that is known at one point says nothing of a symbol's other values.
             if not (design.nominal and "answer_bound" in design.chain):
                 found.append((design.chain.cost(design.nominal), design))

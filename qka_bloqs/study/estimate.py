@@ -12,7 +12,10 @@ from qka_bloqs.circuits.queries import ROLES
 from qka_bloqs.costs import counts
 from qka_bloqs.costs.breakdown import breakdown
 from qka_bloqs.costs.counts import Counts, Gates
+from qka_bloqs.costs.hardware import Hardware
+from qka_bloqs.costs.physical import MODEL, Physical, physical_cost
 from qka_bloqs.costs.totals import stage_name
+from qka_bloqs.errors import QKAError
 from qka_bloqs.inputs.records import as_plain
 from qka_bloqs.study.design import Design
 from qka_bloqs.study.display import Displayed
@@ -76,6 +79,7 @@ class Estimate(Displayed):
         error_budget: The error by source.
         failure_budget: The chance of failure by source, for a task that has one.
         assumptions: What the figures rest on.
+        physical: Its cost on the study's hardware, if it has any and a circuit to run.
     """
 
     study: Mapping[str, Any]
@@ -92,11 +96,16 @@ class Estimate(Displayed):
     error_budget: Mapping[str, Real]
     failure_budget: Mapping[str, Real]
     assumptions: tuple[Assumption, ...]
+    physical: Physical | None = None
+
+    def plot(self, path: Any) -> None:
+        """Draw the frontier of physical qubits against run time."""
+        self.reporter.save_plot(self, path)
 
     def to_dict(self) -> dict[str, Any]:
         """As `qka estimate --format json` prints it."""
         fields = attrs.asdict(self, recurse=False)
-        del fields["bloq"]
+        fields = {name: value for name, value in fields.items() if name != "bloq" and value is not None}
         fields["stages"] = [
             {"name": stage.name, "circuit": stage.circuit, "repetitions": stage.repetitions} for stage in self.stages
         ]
@@ -109,7 +118,7 @@ def _below(value: Any) -> Real:
     return math.nextafter(number * (1 - 1e-15), 0) if isinstance(number, float) else number
 
 
-def _alternative(design: Design) -> Alternative:
+def alternative(design: Design) -> Alternative:
     values = design.chain.values(design.nominal)
     figures = (values[design.chain[name].symbol] for name in ("total_t_count", "qubits", "generator_queries"))
     return Alternative(*design.construction, *figures)
@@ -172,12 +181,26 @@ def estimate_design(designs: Sequence[Design], study: Mapping[str, Any]) -> Esti
         queries={role: value(f"{role}_queries") for role in ROLES},
         breakdown=_shares(design, values),
         choices=design.construction._asdict(),
-        alternatives=tuple(map(_alternative, designs)),
+        alternatives=tuple(map(alternative, designs)),
         parameters={name: value(name) for name in design.settings},
         error_budget={name: _below(value_of(line, values)) for name, line in blueprint.error_budget.items()},
         failure_budget={name: _below(value_of(line, values)) for name, line in blueprint.failure_budget.items()},
         assumptions=assumptions,
     )
+
+
+def on_hardware(estimate: Estimate, hardware: Hardware | None) -> Estimate:
+    if hardware is None or estimate.total.t_count == 0:
+        return estimate
+    if not isinstance(estimate.total.t_count + estimate.total.qubits, int):
+        raise QKAError("A study with symbols has no physical cost; give numbers, or remove the [hardware] table.")
+    model = estimate.study["model"]
+    if model["kind"] == "oracle" and "query_cost" not in model:
+        raise QKAError(
+            "A physical cost would leave out the queries; add model.query_cost, or remove the [hardware] table."
+        )
+    physical = physical_cost(estimate.total, hardware)
+    return attrs.evolve(estimate, physical=physical, assumptions=(*estimate.assumptions, Assumption(MODEL, "assumed")))
 
 
 def _check_against_call_graph(bloq: Any, circuit: Counts) -> None:

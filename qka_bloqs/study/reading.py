@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 
 from qka_bloqs.algorithms.tasks import TASKS
+from qka_bloqs.costs.hardware import Hardware
 from qka_bloqs.errors import InputError, Problem, invalid
 from qka_bloqs.inputs.matrices import paths_relative_to
 from qka_bloqs.inputs.records import canonical, one_of, record, suggest, table
@@ -19,8 +20,15 @@ from qka_bloqs.models import MODELS
 from qka_bloqs.study.catalogue import example
 from qka_bloqs.study.method import Method
 
-_TABLES = ("model", "task", "method")
+_TABLES = ("model", "task", "method", "hardware")
 _SHORTHANDS = {"time": "task.time", "error": "task.error", "route": "method.route"}
+
+
+def title(value: Any) -> str:
+    """One line of printable text."""
+    if not isinstance(value, str) or len(value) > 200:
+        raise invalid(value, "must be text of at most 200 characters")
+    return " ".join("".join(character if character.isprintable() else " " for character in value).split())
 
 
 def load(source: str | Path) -> tuple[dict[str, Any], Path]:
@@ -52,7 +60,7 @@ def as_tables(value: Any) -> Any:
 
 def _assign(tables: dict[str, Any], path: str, value: Any) -> None:
     steps = [canonical(step) for step in re.split(r"[.\[\]]+", _SHORTHANDS.get(canonical(path), path)) if step.strip()]
-    if len(steps) < 2 or steps[0] not in _TABLES:
+    if steps != ["title"] and (len(steps) < 2 or steps[0] not in _TABLES):
         raise invalid(value, "unknown key; use size, time, error or a dotted path such as model.boundary", path)
     place: Any = tables
     for depth, step in enumerate(steps, start=1):
@@ -87,8 +95,8 @@ def _of_kind(kinds: Mapping[str, type], given: Any, inherited: set[str]) -> Any:
     )
 
 
-def structure(given: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> tuple[Any, Any, Method]:
-    """The model, task and method. All the problems found are raised together."""
+def structure(given: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> tuple[Any, ...]:
+    """The model, task, method, hardware and title. All the problems found are raised together."""
     problems: list[Problem] = []
 
     def attempt(prefix: str, action: Callable[[], Any]) -> Any:
@@ -106,6 +114,7 @@ def structure(given: Mapping[str, Any], changes: Mapping[str, Any], folder: Path
     for path, value in changes.items():
         if canonical(path) != "size":
             attempt("", lambda: _assign(tables, path, value))
+    heading = attempt("title", lambda: title(tables.pop("title"))) if "title" in tables else None
     problems += [Problem(name, f"unknown table; {suggest(name, _TABLES)}") for name in tables if name not in _TABLES]
     problems += [Problem(name, f"is missing; add a [{name}] table") for name in ("model", "task") if name not in tables]
     model: Any = None
@@ -119,6 +128,7 @@ def structure(given: Mapping[str, Any], changes: Mapping[str, Any], folder: Path
         with paths_relative_to(folder):
             task = attempt("task", lambda: _of_kind(TASKS, tables["task"], inherited))
     method = attempt("method", lambda: record(Method, tables.get("method", {})))
+    hardware = attempt("hardware", lambda: record(Hardware, tables["hardware"])) if "hardware" in tables else None
     if problems:
         raise InputError(problems)
-    return model, task, method
+    return model, task, method, hardware, heading

@@ -9,12 +9,15 @@ from typing import Any
 import attrs
 
 from qka_bloqs.algorithms.tasks import TASKS, Task
-from qka_bloqs.errors import InputError, invalid
-from qka_bloqs.inputs.records import as_plain
+from qka_bloqs.costs.hardware import Hardware
+from qka_bloqs.errors import InputError, QKAError, invalid
+from qka_bloqs.inputs.records import as_plain, key, record_of
 from qka_bloqs.models import Model
 from qka_bloqs.study import reading
+from qka_bloqs.study.compare import Comparison, compare
 from qka_bloqs.study.design import designs
-from qka_bloqs.study.estimate import Estimate, estimate_design
+from qka_bloqs.study.display import Displayed
+from qka_bloqs.study.estimate import Estimate, estimate_design, on_hardware
 from qka_bloqs.study.formula import Formula
 from qka_bloqs.study.method import Method
 from qka_bloqs.study.simulate import Simulation, simulate_estimate
@@ -29,10 +32,12 @@ class Study:
     model: Model = attrs.field()
     task: Task = attrs.field()
     method: Method = attrs.field(factory=Method)
+    hardware: Hardware | None = key(record_of(Hardware), None)
+    title: str | None = key(reading.title, None)
 
     @model.validator
     def _is_model(self, _: Any, value: Any) -> None:
-        if not hasattr(value, "system"):
+        if not hasattr(type(value), "base") and not hasattr(value, "system"):
             raise invalid(value, "must be a model, such as qka.Lattice(...)", "model")
 
     @task.validator
@@ -53,22 +58,24 @@ class Study:
 
     def to_dict(self) -> dict[str, Any]:
         """The study as understood, with defaults filled in."""
-        return {
+        tables = {
+            "title": self.title,
             "model": {"kind": self.model.kind} | (as_plain(self.model) if attrs.has(type(self.model)) else {}),
             "task": {"kind": self.task.kind} | as_plain(self.task),
             "method": as_plain(self.method),
+            "hardware": self.hardware and as_plain(self.hardware),
         }
+        return {name: table for name, table in tables.items() if table}
 
     def set(self, changes: Mapping[str, Any]) -> Study:
         """A copy with new values. A key is a dotted path, or `size`, `time`, `error` or `route`."""
-        tables = {
-            name: ({"kind": part.kind} if hasattr(part, "kind") else {}) | reading.as_tables(part)
-            for name, part in attrs.asdict(self, recurse=False).items()
-        }
+        tables = reading.as_tables(self)
+        for name in ("model", "task"):
+            tables[name] = {"kind": getattr(self, name).kind} | tables[name]
         return Study(*reading.structure(tables, changes, Path()))
 
     def estimate(self) -> Estimate:
-        return estimate_design(designs(self.model, self.task, self.method), self.to_dict())
+        return on_hardware(estimate_design(designs(self.model, self.task, self.method), self.to_dict()), self.hardware)
 
     def formula(self) -> Formula:
         return Formula(self.to_dict(), designs(self.model, self.task, self.method)[0])
@@ -77,11 +84,23 @@ class Study:
         """One estimate for each combination of the values of the keys in `vary`."""
         return sweep(self, vary)
 
+    def compare(self) -> Comparison:
+        """The baselines, and the sizes from which QKA is cheaper."""
+        return compare(self)
+
+    def report(self) -> str:
+        """One self-contained HTML page."""
+        return Displayed.reporter.page(self)
+
     def simulate(self) -> Simulation:
         """Run the costed circuit in Cirq, with exact rotations."""
+        if self.method.baseline == "state-based":
+            raise QKAError(
+                "The state-based baseline resets qubits, so it is not simulated here; remove method.baseline."
+            )
         found = designs(self.model, self.task, self.method)
         decoder = bind(found[0].blueprint.decoder, found[0].chain.values())
-        return simulate_estimate(estimate_design(found, self.to_dict()), decoder, self.model, self.task)
+        return simulate_estimate(estimate_design(found, self.to_dict()), decoder, found[0].model, self.task)
 
 
 def estimate(model: Model, task: Task, **method: Any) -> Estimate:

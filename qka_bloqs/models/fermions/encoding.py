@@ -10,14 +10,17 @@ import sympy
 
 from qka_bloqs.circuits.circuit import Encoding
 from qka_bloqs.circuits.combinations import KroneckerSum, Negative, Sum, ZeroMatrix
+from qka_bloqs.circuits.cosine import CosineEncoding, CosineVector
 from qka_bloqs.circuits.grid import Axis, cell_bits, index_bits, squared_norm, sum_over_cells
 from qka_bloqs.circuits.sparse_encodings import GramEncoding, SparseEncoding
 from qka_bloqs.circuits.vectorized import vectorized
 from qka_bloqs.classical.banded import BandedMatrix
+from qka_bloqs.classical.wave import Wave
 from qka_bloqs.models import parts
 from qka_bloqs.models.fermions.matrices import FermionMatrices
+from qka_bloqs.models.fermions.potential import mean_over_cells
 from qka_bloqs.symbolic.chain import Chain
-from qka_bloqs.symbolic.exact import Real, Size, rounded
+from qka_bloqs.symbolic.exact import Real, Size, as_expr, rounded
 from qka_bloqs.system import Assumption, GeneratorSplit, KoopmanSystem, Readout, Split, Trajectory
 
 
@@ -49,6 +52,7 @@ class Fermions:
         gap: A rate at which every mode of Γ decays at every size, or 0.
         trajectory: The bounds on ‖Γ(τ)‖_F.
         assumptions: How these are known.
+        wave: An on-site potential, which the matrices leave out.
     """
 
     axes: tuple[Axis, ...]
@@ -58,6 +62,7 @@ class Fermions:
     gap: float
     trajectory: Trajectory
     assumptions: tuple[Assumption, ...]
+    wave: Wave | None = None
 
     @property
     def sizes(self) -> tuple[Size, ...]:
@@ -74,16 +79,19 @@ class Fermions:
     def norm(self, matrix: BandedMatrix, unit: Real) -> Real:
         return sympy.sqrt(sympy.expand(squared_norm(self.axes, matrix) / unit**2)) if matrix else 0
 
+    def _cosine(self) -> CosineEncoding | None:
+        return CosineEncoding(self.axes, index_bits(self.matrices.h.rows), self.wave) if self.wave else None
+
     def system(self, chain: Chain, encoding: str) -> KoopmanSystem:
         axes, matrices = self.axes, self.matrices
+        b = parts.encode(axes, matrices.b) if encoding == "structured" else sparse_b(axes, matrices)
+        if cosine := self._cosine():
+            b = Sum(b, cosine)
         split: Split
         if encoding == "structured":
-            b, split = (
-                parts.encode(axes, matrices.b),
-                parts.StructuredSplit(axes, matrices.h * 1j, matrices.x, self.gap / 2, copies=2),
-            )
+            more = attrs.evolve(cosine, hermitian=True, idle_bits=1) if cosine else None
+            split = parts.StructuredSplit(axes, matrices.h * 1j, matrices.x, self.gap / 2, copies=2, more=more)
         else:
-            b = sparse_b(axes, matrices)
             split = GeneratorSplit(
                 b, self.gap / 2, max(self.gap / 2, rounded(matrices.x.norm_bound(), up=True)), copies=2
             )
@@ -111,11 +119,25 @@ class Fermions:
         factor = self.norm(matrix, sympy.sqrt(self.modes)) * self.unit / (4 * sympy.sqrt(self.modes))
         return Readout(vectorized(self.axes, matrix, chain, "w"), factor, constant, True)
 
+    def energy(self, chain: Chain) -> Readout:
+        """The energy per mode, up to a constant."""
+        banded = self.per_mode_mean(self.matrices.h, 0, chain)
+        if not (cosine := self._cosine()):
+            return banded
+        rows = sympy.Integer(2) ** cosine.system_bitsize
+        factor = as_expr(cosine.alpha) * sympy.sqrt(rows / self.modes) * self.unit / (4 * sympy.sqrt(self.modes))
+        total = factor + banded.factor
+        return Readout(CosineVector(cosine, banded.state, factor / total), total, 0, True)
+
     def initial_energy(self) -> Real:
         """E(0)/N. Γ(0) is the same in every cell."""
         initial = {band[:3]: band.value.real for band in self.matrices.covariance.bands}
         products = ((band.box, band.value.real * initial.get(band[:3], 0)) for band in self.matrices.h.bands)
-        return sympy.expand(sum_over_cells(self.axes, products) / (4 * self.modes))
+        energy = sympy.expand(sum_over_cells(self.axes, products) / (4 * self.modes))
+        if self.wave:
+            polarisation = sum(value for (row, _, _), value in initial.items() if row % 2 == 0)
+            energy += mean_over_cells(self.wave, self.axes) * as_expr(polarisation / self.matrices.h.rows)
+        return energy
 
     def heat_rate_bound(self) -> Real:
         """A bound on |dE/dt|/N, from dE/dt = ⟨h, Y − XΓ − ΓX⟩/4 and entries of Γ being at most 1."""
@@ -124,6 +146,8 @@ class Fermions:
         sizes += [
             (band.box, abs(band.value)) for band in (h @ y).bands if band.row == band.column and not any(band.offset)
         ]
+        if self.wave:
+            sizes += [(band.box, abs(self.wave.amplitude * band.value)) for band in (*x.bands, *x.bands, *y.bands)]
         return sympy.expand(sum_over_cells(self.axes, sizes) / (4 * self.modes))
 
     def dissipator(self, encoding: str) -> tuple[Encoding | None, float]:

@@ -12,12 +12,14 @@ import attrs
 from qka_bloqs.circuits.grid import Axis
 from qka_bloqs.circuits.vectorized import is_local
 from qka_bloqs.classical.banded import BandedMatrix
+from qka_bloqs.classical.wave import Wave
 from qka_bloqs.errors import InputError, Problem
 from qka_bloqs.inputs import numbers
 from qka_bloqs.inputs.records import key, list_of, one_of, record_of
 from qka_bloqs.models.fermions.encoding import Fermions, encodings_of
 from qka_bloqs.models.fermions.lattice_norms import LatticeTrajectory, Layout, decay_gap
 from qka_bloqs.models.fermions.matrices import FermionMatrices
+from qka_bloqs.models.fermions.potential import Potential, with_potential
 from qka_bloqs.models.fermions.terms import Coupling, Jump, Placement
 from qka_bloqs.models.interface import Answer
 from qka_bloqs.models.oracle import norm_range
@@ -58,6 +60,7 @@ class Lattice:
     occupation: tuple[float, ...] = key(list_of(_filling), ())
     jumps: tuple[Jump, ...] = key(list_of(record_of(Jump)), ())
     norm: tuple[float, float] | None = key(norm_range, None)
+    potential: Potential | None = key(record_of(Potential), None)
 
     def __attrs_post_init__(self) -> None:
         if problems := list(self._problems()):
@@ -80,6 +83,9 @@ class Lattice:
         for name in ("onsite", "occupation"):
             if len(values := getattr(self, name)) not in (0, self.orbitals):
                 yield Problem(name, f"must have one value for each of the {self.orbitals} orbital(s)", list(values))
+        if self.potential and len(found := self.potential.frequencies) != len(self.shape):
+            mend = f"must have {len(self.shape)} number(s), one for each axis"
+            yield Problem("potential.frequencies", mend, list(found))
         terms = [
             (f"{name}[{i}]", term.offset, "orbitals", term.orbitals)
             for name in ("hopping", "pairing")
@@ -102,10 +108,14 @@ class Lattice:
     def dimension(self) -> Size:
         return (2 * self.orbitals * math.prod(self.shape)) ** 2
 
+    @property
+    def wave(self) -> Wave | None:
+        return self.potential.wave if self.potential else None
+
     def resized(self, size: object) -> Lattice:
         return attrs.evolve(self, shape=(numbers.side(size),) * len(self.shape))
 
-    def _reach(self) -> tuple[int, ...]:
+    def reach(self) -> tuple[int, ...]:
         """Along each axis, the farthest that any term or jump spans."""
         groups = [[term.offset] for term in self.hopping + self.pairing] + [
             jump.offsets(len(self.shape)) for jump in self.jumps
@@ -115,7 +125,7 @@ class Lattice:
 
     def _axes(self, chain: Chain) -> tuple[Axis, ...]:
         """Equal long sides share one variable."""
-        low = [reach.bit_length() + 1 for reach in self._reach()]
+        low = [reach.bit_length() + 1 for reach in self.reach()]
         long = [is_symbolic(side) or side >= 2**bits for side, bits in zip(self.shape, low, strict=True)]
         least: dict[Size, int] = {}
         for side, bits in zip(self.shape, low, strict=True):
@@ -171,9 +181,15 @@ class Lattice:
         )
         build = _Builder(attrs.evolve(self, shape=(1,) * len(self.shape)))
         trajectory = LatticeTrajectory(
-            build, self._reach(), self.boundary == "periodic", tuple(axis.bits for axis in axes), per_mode, self.norm
+            build,
+            self.reach(),
+            self.boundary == "periodic",
+            tuple(axis.bits for axis in axes),
+            per_mode,
+            self.norm,
+            self.wave,
         )
-        gap, how = decay_gap(build, self._reach(), self.boundary == "periodic")
+        gap, how = decay_gap(build, self.reach(), self.boundary == "periodic")
         return Fermions(
             axes=axes,
             matrices=matrices,
@@ -182,10 +198,11 @@ class Lattice:
             gap=gap,
             trajectory=trajectory,
             assumptions=(how,),
+            wave=self.wave,
         )
 
     def matrices(self) -> FermionMatrices:
-        return _matrices(self, Layout(self.shape, self.boundary == "periodic"))
+        return with_potential(_matrices(self, Layout(self.shape, self.boundary == "periodic")), self.wave)
 
     def answer(self, time: float, steps: int) -> Answer:
         return self.matrices().answer(time, steps)

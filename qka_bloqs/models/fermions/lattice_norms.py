@@ -13,9 +13,11 @@ import numpy as np
 
 from qka_bloqs.classical.covariance import CovarianceEquation
 from qka_bloqs.classical.envelope import Envelope, Sampling, Vector
+from qka_bloqs.classical.wave import Wave
 from qka_bloqs.errors import invalid
 from qka_bloqs.models.fermions import norms
 from qka_bloqs.models.fermions.matrices import FermionMatrices
+from qka_bloqs.models.fermions.potential import MAX_WRITTEN_MODES, with_potential
 from qka_bloqs.symbolic.exact import Size, rounded
 from qka_bloqs.system import Assumption, NormBounds, NormRange
 
@@ -188,6 +190,7 @@ class LatticeTrajectory:
     sizes: tuple[Size, ...]
     per_mode: bool
     assumed: tuple[float, float] | None = None
+    wave: Wave | None = None
 
     def bounds(self, sizes: tuple[int, ...], time: float, steps: int | None) -> NormBounds:
         return _bounds(attrs.evolve(self, sizes=sizes), time, steps)
@@ -200,11 +203,17 @@ def _bounds(trajectory: LatticeTrajectory, time: float, steps: int | None) -> No
     sampling = norms.sampling_for(
         actual, time, steps, decay_gap(trajectory.build, trajectory.reach, layout.periodic)[0]
     )
-    envelope, how = norms.proved(actual, sampling), Assumption("from differential inequalities", "proved")
+    envelope = norms.proved(actual, sampling, abs(trajectory.wave.amplitude) if trajectory.wave else 0)
+    how = Assumption("from differential inequalities", "proved")
     if trajectory.assumed:
         return _assumed(trajectory.assumed, actual, envelope, time, steps)
     if not actual.jumps:
         how = Assumption("with no bath the norm is constant", "proved")
+    elif trajectory.wave:  # neither momenta nor short wires stand for the whole
+        written = actual.modes <= MAX_WRITTEN_MODES // 2 and with_potential(actual, trajectory.wave)
+        if written and norms.can_sample(written, sampling):
+            envelope = norms.integrated(written, sampling).within(envelope)
+            how = Assumption(f"integrated on all {actual.modes} modes", "computed")
     elif norms.can_sample(actual, sampling):
         sampled, method = _sampled(trajectory, layout, sampling)
         if sampled.within(envelope) != envelope:

@@ -45,11 +45,11 @@ def integrated(matrices: FermionMatrices, sampling: Sampling) -> Envelope:
     return with_round_off(envelope, matrices, sampling)
 
 
-def proved(matrices: FermionMatrices, sampling: Sampling) -> Envelope:
-    """From differential inequalities alone. docs/methods.md derives them."""
+def proved(matrices: FermionMatrices, sampling: Sampling, potential: float = 0) -> Envelope:
+    """From differential inequalities alone, which docs/methods.md derives. `potential` adds to the norm of h."""
     start, drive = (math.sqrt(matrix.entry_sum(2)) for matrix in (matrices.covariance, matrices.y))
     times = np.concatenate([[0.0], sampling.output_times])
-    gap, speed = sampling.gap, 2 * (matrices.h.norm_bound() + matrices.x.norm_bound())
+    gap, speed = sampling.gap, 2 * (matrices.h.norm_bound() + potential + matrices.x.norm_bound())
     duration = -np.expm1(-gap * times) / gap if gap else times
     kept_low, kept_high = start * np.exp(-sampling.damping * times), start * np.exp(-gap * times)
     added_low = drive * np.maximum(duration * gap / speed if gap else 0, times * (1 - speed * times / 2))

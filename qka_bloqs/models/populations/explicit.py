@@ -5,11 +5,12 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
+from qka_bloqs.circuits.circuit import Encoding
 from qka_bloqs.circuits.grid import index_bits
 from qka_bloqs.circuits.rectangular import DiagonalEncoding, PairEncoding
 from qka_bloqs.circuits.states import RealState
@@ -107,25 +108,34 @@ class Population:
     def resized(self, size: object) -> Population:
         raise invalid(size, "a population model has the size of its arrays; change those, or use a population-ring")
 
-    def system(self, chain: Chain, encoding: str, closure: Closure) -> KoopmanSystem:
-        d, start = self.dimension, self.initial_modes
-        if not start.any():
+    @property
+    def dynamics(self) -> Dynamics:
+        if not self.initial_modes.any():
             raise HypothesisError(
                 "Every population starts at its capacity, so η is always 0 and has no normalised state; change "
                 "model.initial."
             )
-        padded, g2 = 2 ** max(1, index_bits(d)), self.mode_ode().terms[2]
-        pairs = np.zeros((padded,) * 3, complex)
-        pairs[:d, :d, :d] = g2.toarray().reshape(d, d, d)
-        linear = DiagonalEncoding(
-            BandedMatrix.from_dense(-np.diag(np.pad(self.rates, (0, padded - d))).astype(complex))
-        )
-        quadratic = PairEncoding((), BandedMatrix.from_dense(pairs.reshape(padded, -1))) if pairs.any() else None
-        copy = RealState(tuple(np.pad(start, (0, padded - d)).tolist()))
+        return _dynamics(self)
+
+    def _padded(self, values: Any) -> Vector:
+        return np.pad(values, (0, 2 ** max(1, index_bits(self.dimension)) - self.dimension))
+
+    def operators(self, chain: Chain) -> tuple[Encoding, Encoding | None]:
+        """G₁ and G₂."""
+        d, rates = self.dimension, self._padded(self.rates)
+        pairs = np.zeros((len(rates),) * 3, complex)
+        pairs[:d, :d, :d] = self.mode_ode().terms[2].toarray().reshape(d, d, d)
+        linear = DiagonalEncoding(BandedMatrix.from_dense(-np.diag(rates).astype(complex)))
+        return linear, PairEncoding((), BandedMatrix.from_dense(pairs.reshape(len(rates), -1))) if pairs.any() else None
+
+    def state(self, values: Vector) -> RealState:
+        return RealState(tuple(self._padded(values).tolist()))
+
+    def system(self, chain: Chain, encoding: str, closure: Closure) -> KoopmanSystem:
         loaded = Assumption(
             "the arrays are loaded entry by entry, so the cost grows with their number and is not polylog(d)", "proved"
         )
-        return hierarchy(_dynamics(self), linear, quadratic, copy, closure, chain, loaded)
+        return hierarchy(self.dynamics, *self.operators(chain), self.state(self.initial_modes), closure, chain, loaded)
 
     def answer(self, time: float, steps: int) -> Answer:
         return Answer(

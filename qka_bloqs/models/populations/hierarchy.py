@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import attrs
 import numpy as np
@@ -65,12 +64,16 @@ class Dynamics:
         gap = 1 - self.pull(times)
         return np.where(gap > 0, self.deviation * np.exp(-self.slowest * times) / np.where(gap > 0, gap, 1), np.inf)
 
+    def cut(self, times: Vector, order: int) -> Vector:
+        """A bound on the error of the truncation at `order`."""
+        return self.above(times) * self.pull(times) ** order
+
     def below(self, times: Vector) -> Vector:
         kept = np.exp(-self.fastest * times)
         return self.deviation * kept / (1 + self.coupling * self.deviation / self.fastest * (1 - kept))
 
 
-def _output_times(time: float, steps: int | None) -> Vector:
+def output_times(time: float, steps: int | None) -> Vector:
     return np.linspace(0, float(time), steps + 1) if steps else np.array([float(time)])
 
 
@@ -80,7 +83,7 @@ def _solved(dynamics: Dynamics, bits: int, time: float, steps: int | None, order
         return None
     ode, start = written
     if order is None:
-        return ode.solve(start, _output_times(time, steps))
+        return ode.solve(start, output_times(time, steps))
     if order > 100 or ode.dimension**order > MAX_MEASURED_ROWS:
         return None
     return ode.solve_carleman(start, order, time, steps or 1)[0 if steps else 1 :]
@@ -93,7 +96,7 @@ def _norm(states: Vector) -> float:
 @lru_cache(maxsize=256)
 def _exact_range(dynamics: Dynamics, bits: int, time: float, steps: int | None) -> tuple[float, float, str]:
     """Bounds on the root mean square of ‖η‖ over the outputs, and how they are known."""
-    times = _output_times(time, steps)
+    times = output_times(time, steps)
     low, high = root_mean_square(dynamics.below(times)), root_mean_square(dynamics.above(times))
     if (
         dynamics.sized
@@ -147,11 +150,11 @@ def _hierarchy_norm(dynamics: Dynamics, order: int, times: Vector) -> Vector:
 
 @lru_cache(maxsize=256)
 def _bounds(dynamics: Dynamics, by_hand: bool, bits: int, order: int, time: float, steps: int | None) -> NormBounds:
-    times = _output_times(time, steps)
+    times = output_times(time, steps)
     low, high, status = _exact_range(dynamics, bits, time, steps)
     whole = root_mean_square(_hierarchy_norm(dynamics, order, times))
     if not by_hand:
-        cut = root_mean_square(dynamics.above(times) * dynamics.pull(times) ** order)
+        cut = root_mean_square(dynamics.cut(times, order))
         low, high = low - cut, high + cut
     elif dynamics.sized and (states := _solved(dynamics, bits, time, steps, order)) is not None:
         low, high = _norm(states) * (1 - _INTEGRATION_MARGIN), _norm(states) * (1 + _INTEGRATION_MARGIN)
@@ -176,17 +179,20 @@ def _bounds(dynamics: Dynamics, by_hand: bool, bits: int, order: int, time: floa
     return NormBounds(peak, mean, low, high, claim, whole)
 
 
+def output_floor(dynamics: Dynamics, bits: int, time: float, steps: int | None) -> float:
+    if (low := _exact_range(dynamics, bits, time, steps)[0]) < 1e-140:
+        raise HypothesisError(
+            f"By task.time = {time:g} the populations are at capacity and η is 0 to all purposes; use a shorter time."
+        )
+    return low
+
+
 def _order(dynamics: Dynamics, bits: Size, closure: Closure, chain: Chain) -> Size:
     def ratio(bits: int, time: float) -> float:
         if closure.weight_norm is not None:
-            return rounded(root_mean_square(dynamics.above(_output_times(time, None))) * closure.weight_norm, up=True)
-        low = _exact_range(dynamics, bits, time, closure.steps)[0]
-        if low < 1e-140:
-            raise HypothesisError(
-                f"By task.time = {time:g} the populations are at capacity and η is 0 to all purposes; use a shorter "
-                "time."
-            )
-        return rounded(root_mean_square(dynamics.above(_output_times(time, closure.steps))) / low, up=True)
+            return rounded(root_mean_square(dynamics.above(output_times(time, None))) * closure.weight_norm, up=True)
+        low = output_floor(dynamics, bits, time, closure.steps)
+        return rounded(root_mean_square(dynamics.above(output_times(time, closure.steps))) / low, up=True)
 
     r_number = chain.define(
         "r_number",
@@ -242,7 +248,6 @@ def hierarchy(
 ) -> KoopmanSystem:
     """`linear` and `quadratic` encode G₁ and G₂, and `copy` prepares η(0)."""
     bits, r_number = linear.system_bitsize, dynamics.r_number
-    common: dict[str, Any] = {"is_real": True, "initial_norm": dynamics.deviation}
     if quadratic is None or closure.at_start:
         exact = Assumption(
             "with no coupling, or no time, the equation for η is linear and nothing is truncated", "proved"
@@ -254,7 +259,8 @@ def hierarchy(
             log_norm=-dynamics.slowest,
             trajectory=plain,
             assumptions=(exact, *assumptions),
-            **common,
+            is_real=True,
+            initial_norm=dynamics.deviation,
         )
     if closure.order is None:
         if r_number >= 1 - 1e-9:
@@ -284,25 +290,38 @@ def hierarchy(
         )
     if closure.order is not None:
         _measure(dynamics, bits, closure, chain)
+
+    def matrix(level_bits: Size) -> Encoding:
+        return CarlemanMatrix(linear, quadratic, dynamics.slowest / dynamics.coupling, order, level_bits)
+
+    return levelled(dynamics, matrix, copy, order, closure.order is not None, chain, (claim, *assumptions))
+
+
+def levelled(
+    dynamics: Dynamics,
+    matrix: Callable[[Size], Encoding],
+    copy: Preparation,
+    order: Size,
+    by_hand: bool,
+    chain: Chain,
+    assumptions: tuple[Assumption, ...],
+) -> KoopmanSystem:
+    """The hierarchy up to `order`. `matrix` gives its generator from the qubits that number the levels."""
+    bits, ratio = copy.system_bitsize, dynamics.r_number
     level_bits = chain.define(
         "level_bits", "w_C", at_least(log2_ceiling(order), 1), "qubits that number its levels", "count"
     )
-    square = as_expr(r_number) ** 2
-    levels = order if r_number == 1 else (1 - square**order) / (1 - square)
-    common["initial_norm"] = chain.define(
-        "hierarchy_norm", "g_h", as_expr(dynamics.deviation) * sympy.sqrt(levels), "‖g(0)‖ of the hierarchy", order=1
-    )
-
+    square = as_expr(ratio) ** 2
+    levels = order if ratio == 1 else (1 - square**order) / (1 - square)
+    norm = as_expr(dynamics.deviation) * sympy.sqrt(levels)
+    damped = Assumption(f"the log-norm of the rescaled hierarchy is at most {-dynamics.slowest / 2:g}", "proved")
     return KoopmanSystem(
-        generator=CarlemanMatrix(linear, quadratic, dynamics.slowest / dynamics.coupling, order, level_bits),
-        initial=TensorPowers(copy, r_number, order, level_bits),
+        generator=matrix(level_bits),
+        initial=TensorPowers(copy, ratio, order, level_bits),
+        initial_norm=chain.define("hierarchy_norm", "g_h", norm, "‖g(0)‖ of the hierarchy", order=1),
         hidden_bits=level_bits + (order - 1) * bits,
         log_norm=-dynamics.slowest / 2,
-        trajectory=HierarchyTrajectory(dynamics, (bits, order), closure.order is not None),
-        assumptions=(
-            claim,
-            Assumption(f"the log-norm of the rescaled hierarchy is at most {-dynamics.slowest / 2:g}", "proved"),
-            *assumptions,
-        ),
-        **common,
+        is_real=True,
+        trajectory=HierarchyTrajectory(dynamics, (bits, order), by_hand),
+        assumptions=(assumptions[0], damped, *assumptions[1:]),
     )

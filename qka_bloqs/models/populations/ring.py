@@ -11,6 +11,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
+from qka_bloqs.circuits.circuit import Encoding
 from qka_bloqs.circuits.combinations import Negative
 from qka_bloqs.circuits.grid import Axis
 from qka_bloqs.circuits.rectangular import PairEncoding, Ramp
@@ -119,13 +120,24 @@ class PopulationRing:
         )
         return BandedMatrix.summing((side,), 1, 2**axis.low_bits, bands)
 
-    def system(self, chain: Chain, encoding: str, closure: Closure) -> KoopmanSystem:
+    @property
+    def dynamics(self) -> Dynamics:
+        return _dynamics(attrs.evolve(self, size=2**MAX_LOG_SIZE), self._pairs(self._axis(Chain())))
+
+    def operators(self, chain: Chain) -> tuple[Encoding, Encoding | None]:
+        """G₁ and G₂."""
         axis = self._axis(chain)
         pairs, (first, last) = self._pairs(axis), self.rates
-        copy = Spread(axis.bits, exponent_of(self.patch) if self.patch else axis.bits, self.deviation < 0)
-        dynamics = _dynamics(attrs.evolve(self, size=2**MAX_LOG_SIZE), pairs)
-        quadratic = PairEncoding((axis,), pairs) if pairs else None
-        return hierarchy(dynamics, Negative(Ramp(axis.bits, first, last - first)), quadratic, copy, closure, chain)
+        return Negative(Ramp(axis.bits, first, last - first)), PairEncoding((axis,), pairs) if pairs else None
+
+    @property
+    def copy(self) -> Spread:
+        """The state of η(0)."""
+        bits = self._axis(Chain()).bits
+        return Spread(bits, exponent_of(self.patch) if self.patch else bits, self.deviation < 0)
+
+    def system(self, chain: Chain, encoding: str, closure: Closure) -> KoopmanSystem:
+        return hierarchy(self.dynamics, *self.operators(chain), self.copy, closure, chain)
 
     def _monomials(self, d: int) -> Iterator[tuple[int, tuple[int, ...], float]]:
         for i in range(d):

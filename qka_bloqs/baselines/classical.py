@@ -1,0 +1,168 @@
+"""Operations and memory of classical methods: estimates, good to a small factor. docs/baselines.md lists them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qka_bloqs.algorithms.tasks import DecayRates, Frequencies, Heat, Observable, Task
+from qka_bloqs.algorithms.weights import named_operator
+from qka_bloqs.classical.banded import BandedMatrix
+from qka_bloqs.classical.bessel import jacobi_anger_degree
+from qka_bloqs.models import Lattice, LimitCycles, Linear, Model, Population, PopulationRing, SeparationFamily
+from qka_bloqs.models.fermions.encoding import FermionModel
+from qka_bloqs.symbolic.chain import Chain
+
+_DOUBLE = 8
+# Per cube of the dimension, for a real Schur form with its vectors.
+_SCHUR = 25
+
+
+class Classical(NamedTuple):
+    """`operations` is None where the method does not apply, and `note` then says why."""
+
+    name: str
+    operations: int | None
+    memory_bytes: int | None
+    note: str
+
+
+def _product(*factors: float | Fraction) -> int:
+    """Exact, as sizes can be beyond a float's range."""
+    return max(1, math.ceil(math.prod(Fraction(factor) for factor in factors)))
+
+
+def _degree(norm_times_time: float, task: Task) -> int:
+    """Matrix-vector products for one exponential, as if a Chebyshev series suited the matrix."""
+    return max(1, jacobi_anger_degree(norm_times_time, task.error))
+
+
+def _draws(spread: float, task: Any) -> int:
+    """Hoeffding's count for the mean of samples within ±spread."""
+    return _product(2 * math.log(2 / task.failure), spread / task.error, spread / task.error)
+
+
+def _entries(matrix: BandedMatrix) -> int:
+    return sum(band.cells for band in matrix.bands)
+
+
+def _fermions(model: Any, task: Task) -> Iterator[Classical]:
+    fermions = model.fermions(chain := Chain())
+    matrices = fermions.at(tuple(int(chain.given(size)) for size in fermions.sizes))
+    potential = abs(fermions.wave.amplitude) if fermions.wave else 0
+    rows, norm = 2 * matrices.modes, matrices.h.norm_bound() + matrices.x.norm_bound() + potential
+    entries = _entries(matrices.b) + _entries(matrices.y) + rows * bool(potential)
+    time = min(getattr(task, "time", math.inf), math.log(2 / task.error) / fermions.gap if fermions.gap else math.inf)
+    evolves = time < math.inf and not isinstance(task, DecayRates)
+    direct = [(_SCHUR * rows**3, "by a Schur form")]
+    if evolves:
+        direct.append((_degree(2 * norm * time, task) * 2 * rows * (entries + rows), "by sparse products"))
+    operations, how = min(direct)
+    yield Classical("Covariance equation", operations, 3 * _DOUBLE * rows**2, f"All of Γ, {how}.")
+
+    observable = None
+    if isinstance(task, Heat):
+        observable = matrices.h
+    elif isinstance(task, Observable) and task.weights in ("density", "current"):
+        observable, potential = named_operator(model, task).operator(str(task.weights), task.axis, model.shape)[0], 0
+    degree = _degree(norm * time, task) if evolves else 0
+    # Two vectors are evolved, with two operations for each entry, and twice over for the drive's integral.
+    per_entry = 8 * degree
+    if observable is not None:
+        spread = math.sqrt((observable.entry_sum(2) / rows + potential**2) / (2 * rows))
+        vectors = min(rows, _draws(spread, task))
+        note = f"A stochastic trace from {vectors:,} evolved vector(s), which needs no locality."
+        yield Classical("Random vectors", _product(vectors, per_entry, entries), 8 * _DOUBLE * rows, note)
+    if isinstance(model, Lattice):
+        bound = None if observable is None else (observable.norm_bound() + potential) / 2
+        yield from _short_cuts(model, task, matrices, degree, per_entry * Fraction(entries, rows), bound)
+
+
+def _short_cuts(
+    model: Lattice, task: Task, matrices: Any, degree: int, per_row: Fraction, bound: float | None
+) -> Iterator[Classical]:
+    """`bound` is that of an observable per mode. With `degree` 0, there is no finite time to evolve for."""
+    cells, local = math.prod(model.shape), matrices.h.rows
+    reached = math.prod(min(side, 2 * span * degree + 1) for side, span in zip(model.shape, model.reach(), strict=True))
+    hops = len({band.offset for band in matrices.b.bands if any(band.offset)})
+    cone = min(reached, math.comb(hops + degree, hops))
+    uniform = not model.wave and matrices.b.translation_invariant and matrices.y.translation_invariant
+    if not degree:
+        yield Classical("Light cone", None, None, "This task sets no finite time, so it has no light cone.")
+    elif cone >= cells:
+        yield Classical("Light cone", None, None, "The light cone holds the whole lattice, so it is no short cut.")
+    else:
+        starts = 1 if uniform or bound is None else min(cells, _draws(bound, task))
+        what = "One cell's rows of Γ" if bound is None else f"The rows of {starts:,} cell(s)"
+        note = f"{what}, from the {cone:,} cells within reach."
+        yield Classical("Light cone", _product(starts, local, per_row, cone, local), 8 * _DOUBLE * cone * local, note)
+    if not uniform:
+        yield Classical(
+            "Momentum space", None, None, "The lattice is not translation-invariant, so momenta do not separate."
+        )
+        return
+    momenta = (
+        reached
+        if degree
+        else min(cells, _product(1 / task.error, 1 if isinstance(task, DecayRates) else len(model.shape)))
+    )
+    momenta = momenta if bound is None else min(momenta, _draws(bound, task))
+    note = f"{momenta:,} momenta, each a {local} × {local} equation."
+    yield Classical("Momentum space", momenta * 8 * _SCHUR * local**3, 2 * _DOUBLE * local**2 * (momenta + 6), note)
+
+
+def _runge_kutta(name: str, variables: int, terms: int, rate: float, task: Any, note: str) -> Classical:
+    """Six evaluations in a fifth-order step, and three operations for each term."""
+    steps = max(getattr(task, "steps", None) or 1, _product(rate * task.time, task.error**-0.2))
+    return Classical(name, steps * 18 * terms, 8 * _DOUBLE * variables, note)
+
+
+def _ring(ring: PopulationRing, task: Any) -> Iterator[Classical]:
+    dynamics, terms = ring.dynamics, 1 + len(ring.couplings)
+    yield _runge_kutta("Direct integration", ring.size, terms * ring.size, dynamics.fastest, task, "Every population.")
+    reach = max((abs(step) for term in ring.couplings for step in term.offsets), default=0)
+    speed = 2 * dynamics.coupling * dynamics.deviation * min(task.time, 1 / dynamics.slowest)
+    cone = (ring.patch or 1) + 2 * reach * _degree(math.e * speed, task)
+    if cone >= ring.size:
+        yield Classical("Light cone", None, None, "The light cone holds the whole ring, so it is no short cut.")
+        return
+    starts = _product(1 / task.error) if isinstance(task, Observable) and not ring.patch else 1
+    what = "The patch" if ring.patch else f"{starts:,} population(s)"
+    note = f"{what}, from the {cone:,} populations within reach."
+    yield _runge_kutta("Light cone", cone, starts * terms * cone, dynamics.fastest, task, note)
+
+
+def _linear(dimension: int, entries: int, norm: float, model: Any, task: Any, note: str) -> Classical:
+    if isinstance(task, Frequencies):
+        gap = model.spectrum().gap
+        time = math.pi / task.error + (math.log(1 / task.distance) / (2 * gap) if gap else 0)
+    else:
+        time = task.time
+    operations = min(8 * entries * _degree(norm * time, task), 4 * _SCHUR * dimension**3)
+    return Classical("Direct integration", operations, 8 * _DOUBLE * dimension + 2 * _DOUBLE * entries, note)
+
+
+def classical_costs(model: Model, task: Task) -> list[Classical]:
+    if isinstance(model, FermionModel):
+        return list(_fermions(model, task))
+    if isinstance(model, PopulationRing):
+        return list(_ring(model, task))
+    if isinstance(model, Population | SeparationFamily):
+        ode = model.mode_ode() if isinstance(model, Population) else model.modes.ode
+        terms, rate = sum(term.nnz for term in ode.terms), float(np.abs(ode.terms[1]).max())
+        return [_runge_kutta("Direct integration", ode.dimension, terms, rate, task, "The nonlinear equations.")]
+    if isinstance(model, LimitCycles):
+        norm = max(map(abs, model.frequencies)) + model.relaxation
+        draws = _product(1 / task.error, 1 / task.error) if isinstance(task, Observable) else 1
+        note = "The oscillators are not coupled, so any one of them is solved alone."
+        return [
+            _linear(model.dimension, model.dimension, norm, model, task, "Every oscillator."),
+            Classical("Closed form", 20 * draws, 8 * _DOUBLE, note),
+        ]
+    alpha, entries = (model.norm, model.entries) if isinstance(model, Linear) else (model.alpha, 0)  # type: ignore[attr-defined]
+    note = "Sparse products with K." if entries else "At least one entry of K in each row; a denser K costs more."
+    return [_linear(model.dimension, entries or model.dimension, alpha, model, task, note)]

@@ -1,0 +1,130 @@
+"""A comparison in words and tables."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qka_bloqs.report.results import headline
+from qka_bloqs.report.tables import Table, duration, power_of_two, rounded_count, shown
+from qka_bloqs.study.compare import OPERATIONS, QUERIES, T_GATES, Baseline, Comparison
+
+SIZE_NAMES = {
+    "lattice": "cells along each side",
+    "hypercube": "modes",
+    "population-ring": "populations",
+    "limit-cycles": "oscillators",
+    "oracle": "dimensions",
+}
+
+
+def _crossover(comparison: Comparison, baseline: Baseline, size: int | None) -> str:
+    if baseline.cost is None or not comparison.points:
+        return "n/a"
+    if size is None:
+        return "none"
+    return "every size" if size == baseline.points[0].size else str(power_of_two(size))
+
+
+def _from(comparison: Comparison, size: int | None) -> str:
+    if size is None:
+        return f"at no size up to {power_of_two(comparison.points[-1].size)}"
+    if size == comparison.points[0].size:
+        return "at every size"
+    return f"from {power_of_two(size)} {SIZE_NAMES[comparison.estimate.study['model']['kind']]}"
+
+
+def verdicts(comparison: Comparison) -> list[str]:
+    total, lines = comparison.estimate.total, []
+    if not total.t_count:
+        return ["The answer is known within the error, so no method needs to compute it."]
+    for other in comparison.baselines:
+        if other.unit != T_GATES:
+            continue
+        if not other.cost:
+            lines.append(other.note)
+            continue
+        ratio = other.cost / total.t_count if other.cost < total.t_count * 10**300 else 1e300
+        factor, word = (ratio, "fewer") if ratio >= 1 else (1 / ratio, "more")
+        times = f"{float(f'{factor:.3g}'):,.0f}" if 100 <= factor < 1e9 else f"{factor:.3g}"
+        line = f"{other.name}: QKA takes {times} times {word} T gates here."
+        if comparison.points:
+            sizes = (_from(comparison, size) for size in (other.crossover, other.qubit_crossover))
+            line += " It takes fewer T gates {}, and fewer qubits {}.".format(*sizes)
+        lines.append(line)
+    fitting = [other for other in comparison.baselines if other.laptop_seconds]
+    ours = (
+        "cannot be run on this hardware"
+        if comparison.seconds is None
+        else f"takes at least {duration(comparison.seconds)}"
+    )
+    if not fitting:
+        least = min(
+            (each for each in comparison.baselines if each.unit == OPERATIONS and each.cost),
+            key=lambda each: each.cost or 0,
+        )
+        needs = (
+            f"{shown(rounded_count(least.cost))} operations and {shown(rounded_count((least.qubits or 0) // 8))} bytes"
+        )
+        return [*lines, f"No classical method fits a laptop: {least.name.lower()} takes {needs}. QKA {ours}."]
+    best = min(fitting, key=lambda other: other.laptop_seconds or 0)
+    theirs = f"{best.name.lower()} takes about {duration(best.laptop_seconds or 0)}"
+    return [*lines, f"{'A laptop wins' if comparison.laptop_wins else 'A laptop loses'}: {theirs}, and QKA {ours}."]
+
+
+def _cost(count: int | None) -> Any:
+    return "" if count is None else count
+
+
+def comparison_tables(comparison: Comparison) -> list[Table]:
+    estimate = comparison.estimate
+    total = estimate.total
+
+    def crossovers(other: Baseline) -> list[str]:
+        return [_crossover(comparison, other, size) for size in (other.crossover, other.qubit_crossover)]
+
+    quantum = [["QKA", total.t_count, T_GATES, total.qubits, "", ""]]
+    for other in comparison.baselines:
+        if other.unit == QUERIES:
+            quantum.append(["QKA", estimate.queries["generator"], QUERIES, total.qubits, "", ""])
+        if other.unit != OPERATIONS:
+            cost = rounded_count(other.cost) if other.unit == QUERIES else _cost(other.cost)
+            quantum.append(
+                [
+                    other.name,
+                    cost,
+                    other.unit if other.cost is not None else "no cost",
+                    _cost(other.qubits),
+                    *crossovers(other),
+                ]
+            )
+    classical = [
+        [
+            other.name,
+            rounded_count(other.cost),
+            rounded_count(other.qubits and other.qubits // 8),
+            duration(other.laptop_seconds) if other.laptop_seconds else "too large" if other.cost else "n/a",
+            *crossovers(other),
+        ]
+        for other in comparison.baselines
+        if other.unit == OPERATIONS
+    ]
+    notes = [[other.name, other.note] for other in comparison.baselines]
+    if comparison.points:
+        unit, largest = SIZE_NAMES[estimate.study["model"]["kind"]], power_of_two(comparison.points[-1].size)
+        notes.append(["Crossover", f"The least power of two, in {unit}, from which QKA is lower, up to {largest}."])
+        notes.append(
+            [
+                "Classical crossover",
+                "It sets a T gate against an operation and a qubit against a bit, which favours QKA.",
+            ]
+        )
+    else:
+        notes.append(["Crossover", "This model has one size, so there is none to find."])
+    return [
+        Table(f"Comparison for {headline(estimate.study)}", ["Verdict"], [[line] for line in verdicts(comparison)]),
+        Table("Quantum methods", ["Method", "Cost", "Unit", "Qubits", "Crossover", "In qubits"], quantum),
+        Table(
+            "Classical methods", ["Method", "Operations", "Bytes", "On a laptop", "Crossover", "In memory"], classical
+        ),
+        Table("Notes", ["On", "Note"], notes),
+    ]

@@ -1,0 +1,143 @@
+"""The report: one HTML page that needs no network, no script and no Graphviz."""
+
+from __future__ import annotations
+
+import base64
+import platform
+from collections.abc import Callable
+from importlib import metadata
+from typing import Any, NamedTuple
+
+import jinja2
+import latex2mathml.converter
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+import qka_bloqs
+from qka_bloqs.costs.graph import Node, call_graph
+from qka_bloqs.errors import QKAError
+from qka_bloqs.report import charts, formulas
+from qka_bloqs.report.comparison import comparison_tables, verdicts
+from qka_bloqs.report.plots import scaling_figure
+from qka_bloqs.report.results import estimate_tables, headline
+from qka_bloqs.report.studies import render_study
+from qka_bloqs.report.style import image
+from qka_bloqs.report.tables import Percent, duration, shown
+from qka_bloqs.study.compare import Comparison
+from qka_bloqs.study.curves import Curve, Point
+from qka_bloqs.study.estimate import Estimate
+from qka_bloqs.study.study import Study
+
+_LIBRARIES = ("qualtran", "cirq-core", "sympy", "numpy", "scipy")
+_ERROR_FACTORS = (10, 3, 1, 0.3, 0.1, 0.03, 0.01)
+# A subroutine with less of the T count than this is listed, but not opened.
+_OPENED_FROM = 0.002
+
+
+class _Branch(NamedTuple):
+    name: str
+    calls: int
+    share: Percent
+    branches: list[_Branch]
+    repeated: bool
+
+
+def _tree(root: Node, per_rotation: float) -> _Branch:
+    """A subroutine that is called from several places is opened at the dearest."""
+    opened: set[Node] = set()
+
+    def cost(node: Node) -> float:
+        return node.gates.t + 4 * node.gates.toffoli + per_rotation * node.gates.rotations
+
+    def branch(node: Node, calls: int, in_all: int) -> _Branch:
+        share = Percent(in_all * cost(node) / (cost(root) or 1))
+        repeated = node in opened and bool(node.calls)
+        below = []
+        if not repeated and share >= _OPENED_FROM:
+            opened.add(node)
+            order = sorted(node.calls, key=lambda call: -call[1] * cost(call[0]))
+            below = [branch(callee, times, in_all * times) for callee, times in order]
+        return _Branch(node.name, calls, share, below, repeated)
+
+    return branch(root, 1, 1)
+
+
+def _picture(draw: Callable[[], Figure]) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(image(draw, ".svg")).decode()
+
+
+def _mathml(latex: str) -> Markup:
+    """The formulas hold the package's own letters and numbers, and no text from the study."""
+    return Markup(
+        latex2mathml.converter.convert(rf"\displaystyle {latex}").replace(
+            ' xmlns="http://www.w3.org/1998/Math/MathML"', ""
+        )
+    )
+
+
+def _against_error(study: Study) -> list[Point]:
+    points = []
+    for factor in _ERROR_FACTORS:
+        try:
+            error = float(f"{study.task.error * factor:.12g}")
+            values = study.set({"error": error}).formula().evaluate()
+        except QKAError:  # beyond the errors that this study allows
+            continue
+        points.append(Point(error, values["total_t_count"], values["qubits"]))
+    return sorted(points)
+
+
+def _figures(study: Study, estimate: Estimate, comparison: Comparison | None) -> dict[str, str]:
+    if not estimate.total.t_count:
+        return {}
+    kind = study.model.kind
+    drawings: dict[str, Callable[[], Figure]] = {
+        "breakdown": lambda: charts.breakdown_figure(estimate),
+        "error": lambda: scaling_figure([Curve({}, _against_error(study), [])], "error", kind),
+    }
+    if estimate.physical:
+        drawings["frontier"] = lambda: charts.frontier_figure(estimate)
+    if comparison and any(point.cost for point in comparison.points):
+        drawings["size"] = lambda: scaling_figure(
+            [Curve({}, [Point(*each) for each in comparison.points], [])], "size", kind
+        )
+        drawings["crossover"] = lambda: charts.crossover_figure(comparison)
+    return {name: _picture(draw) for name, draw in drawings.items()}
+
+
+def report(study: Study) -> str:
+    comparison = None if study.method.baseline else study.compare()
+    estimate, formula = comparison.estimate if comparison else study.estimate(), study.formula()
+    if not isinstance(estimate.total.t_count, int):
+        raise QKAError("A study with symbols has no report; give its size, time and error as numbers.")
+    tables = {table.key: table for table in estimate_tables(estimate)}
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("qka_bloqs.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"shown": shown, "duration": duration, "mathml": _mathml}
+    per_rotation = estimate.parameters["t_per_rotation"]
+    versions = {"qka-bloqs": qka_bloqs.__version__, "Python": platform.python_version()}
+    content: dict[str, Any] = {
+        "title": study.title or "Resource estimate",
+        "headline": headline({name: part for name, part in estimate.study.items() if name != "title"}),
+        "estimate": estimate,
+        "verdicts": verdicts(comparison) if comparison else [],
+        "tables": tables,
+        "comparison": comparison_tables(comparison)[1:] if comparison else [],
+        "figures": _figures(study, estimate, comparison),
+        "trees": {
+            stage.name: _tree(call_graph(stage.bloq), per_rotation)
+            for stage in estimate.stages
+            if stage.circuit.t_count
+        },
+        "orders": formulas.orders(formula),
+        "regime": formula.regime,
+        "equations": formulas.equations(formula),
+        "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
+        "study": render_study(study, as_json=False),
+    }
+    return environment.get_template("report.html").render(content)

@@ -1,0 +1,126 @@
+import functools
+import json
+
+import numpy as np
+import pytest
+
+import qka_bloqs as qka
+from qka_bloqs.baselines.classical import classical_costs
+from qka_bloqs.classical import kaiser
+from tests.helpers import case, slope
+
+STATE_BASED = "State-based product formula"
+
+
+@functools.cache
+def kitaev():
+    return case("kitaev-large").compare()
+
+
+def test_the_order_changes_at_the_crossover():
+    baseline, study = kitaev()[STATE_BASED], case("kitaev-large")
+
+    def both(size):
+        theirs = study.set({"size": size, "method.baseline": "state-based"}).estimate()
+        return study.set({"size": size}).estimate().total, theirs
+
+    for size, wins in ((baseline.crossover // 2, False), (baseline.crossover, True), (2 * baseline.crossover, True)):
+        ours, theirs = both(size)
+        assert (ours.t_count < theirs.total.t_count) == wins
+    for size, wins in ((baseline.qubit_crossover // 2, False), (baseline.qubit_crossover, True)):
+        ours, theirs = both(size)
+        assert min(each.qubits for each in theirs.alternatives) == size + 1
+        assert (ours.qubits < size + 1) == wins
+
+
+def test_a_laptop_wins_on_a_wire_at_a_cost_that_does_not_grow():
+    comparison = kitaev()
+    assert comparison.laptop_wins
+    assert "A laptop wins" in comparison.render()
+    for name in ("Light cone", "Momentum space"):
+        assert comparison[name].crossover is None
+        assert len({point.cost for point in comparison[name].points if point.size >= 256}) == 1
+    for name, power in (("Covariance equation", 2), ("Random vectors", 1), (STATE_BASED, 1)):
+        assert slope(*zip(*(point[:2] for point in comparison[name].points[-2:]), strict=True)) == pytest.approx(
+            power, abs=0.01
+        )
+
+
+def test_the_query_count_is_labelled_and_the_json_is_whole():
+    found = json.loads(kitaev().render("json"))
+    queries = next(each for each in found["baselines"] if each["unit"] == "queries")
+    assert "not T gates" in queries["note"]
+    assert found["qka"]["t_count"] == case("kitaev-large").estimate().total.t_count
+    assert qka.Study.from_dict(found["study"]) == case("kitaev-large")
+
+
+def test_the_momenta_that_are_counted_are_enough():
+    study = case("kitaev-large")
+    note = next(each.note for each in classical_costs(study.model, study.task) if each.name == "Momentum space")
+    count = int(note.split()[0])
+    matrices, momenta = study.model.matrices(), 2 * np.pi * np.arange(count)[:, None] / count
+    b, y, start, h = (
+        matrix.at_momenta(momenta) for matrix in (matrices.b, matrices.y, matrices.covariance, matrices.h)
+    )
+    end = type(study.model.resized(2).matrices().dense())(b, y, start).solution(10, 1)[1]
+    assert np.vdot(h, start - end).real / (4 * count) == pytest.approx(-0.17067255, abs=1e-6)
+
+
+def test_no_short_cut_applies_on_the_hypercube():
+    study = qka.Study.load("hypercube", {"size": 2**40})
+    costs = {each.name: each for each in classical_costs(study.model.base, study.task)}
+    assert costs["Light cone"].operations is costs["Momentum space"].operations is None
+    assert costs["Random vectors"].operations > 2**40
+
+
+def test_a_baseline_that_cannot_do_the_task_says_so():
+    comparison = case("dimer-state").compare()
+    assert comparison[STATE_BASED].cost is None
+    assert "cannot do the task 'state'" in comparison.render()
+
+
+@pytest.mark.parametrize("failure", [0.6, 0.2, 0.05, 0.01, 0.002])
+@pytest.mark.parametrize("points", [16, 50, 1000])
+def test_the_rectangular_windows_width_against_its_exact_distribution(failure, points):
+    width, outcomes = kaiser.rectangular_half_width(failure), 32 << (points - 1).bit_length()
+    worst = 0
+    for phase in np.linspace(0, 1, 9) / outcomes:
+        chances = np.abs(np.fft.fft(np.exp(2j * np.pi * phase * np.arange(points)), outcomes)) ** 2 / points / outcomes
+        missed = np.abs((np.arange(outcomes) / outcomes - phase + 0.5) % 1 - 0.5) * points > width
+        worst = max(worst, chances[missed].sum())
+    assert worst <= failure
+    assert points < 1000 or failure > 0.5 or worst > 0.8 * failure
+
+
+def test_a_rectangular_window_pays_in_proportion_to_one_over_the_failure():
+    study, failures = qka.Study.load("limit-cycles"), [1e-3, 1e-5]
+    kaisers, boxes = (
+        [each.queries["generator"] for each in study.set(changes).sweep({"task.failure": failures})]
+        for changes in ({}, {"method.baseline": "rectangular-window"})
+    )
+    assert slope(failures, boxes) == pytest.approx(-1, abs=0.02)
+    assert kaisers[1] < 2 * kaisers[0] < boxes[0]
+
+
+def test_the_rectangular_window_samples_the_right_frequencies():
+    changes = {"size": 2, "error": 0.2, "task.failure": 0.1, "method.baseline": "rectangular-window"}
+    assert qka.Study.load("limit-cycles", changes).simulate().passed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name",
+    [
+        "bond-loss-rates",
+        "driven-linear-state",
+        "kitaev-steady",
+        "oracle-large",
+        "two-tones-frequencies",
+        "two-species-history",
+    ],
+)
+def test_every_kind_of_study_compares(name):
+    comparison = case(name).compare()
+    assert any(each.unit == "operations" and each.cost for each in comparison.baselines)
+    for format in ("table", "json", "csv", "markdown", "latex"):
+        assert "nan" not in comparison.render(format)
