@@ -1,6 +1,6 @@
 """The public names. Anything that is not listed in `qka_bloqs.__all__` may change."""
 
-from qka_bloqs import report
+from qka_bloqs import export, report
 from qka_bloqs.algorithms.dynamic import DynamicQKA
 from qka_bloqs.algorithms.spectral import SpectralQKA
 from qka_bloqs.algorithms.tasks import (
@@ -20,9 +20,12 @@ from qka_bloqs.costs.counts import Counts
 from qka_bloqs.costs.hardware import Hardware
 from qka_bloqs.errors import QKAError
 from qka_bloqs.models import (
+    Bosons,
+    CustomSystem,
     Hypercube,
     Lattice,
     LimitCycles,
+    Lindblad,
     Linear,
     Majorana,
     Oracle,
@@ -30,6 +33,8 @@ from qka_bloqs.models import (
     PopulationRing,
     SeparationFamily,
 )
+from qka_bloqs.models.closed import ClosedSet, close_equations, close_flow, close_lindblad
+from qka_bloqs.models.custom import Model, check_encoding
 from qka_bloqs.study.compare import Comparison
 from qka_bloqs.study.display import Displayed
 from qka_bloqs.study.estimate import Estimate
@@ -39,11 +44,14 @@ from qka_bloqs.study.simulate import Simulation
 from qka_bloqs.study.study import Study, estimate
 from qka_bloqs.study.sweep import Sweep
 
-Displayed.reporter = report
+Displayed.reporter, Displayed.exporter = report, export
 
 __all__ = [
+    "Bosons",
+    "ClosedSet",
     "Comparison",
     "Counts",
+    "CustomSystem",
     "DecayRates",
     "DynamicQKA",
     "Estimate",
@@ -55,9 +63,11 @@ __all__ = [
     "Hypercube",
     "Lattice",
     "LimitCycles",
+    "Lindblad",
     "Linear",
     "Majorana",
     "Method",
+    "Model",
     "Observable",
     "Oracle",
     "PolynomialODE",
@@ -72,6 +82,10 @@ __all__ = [
     "SteadyState",
     "Study",
     "Sweep",
+    "check_encoding",
+    "close_equations",
+    "close_flow",
+    "close_lindblad",
     "estimate",
     "interaction_picture",
     "separation_family",

@@ -191,6 +191,7 @@ class KoopmanSystem:
         trajectory: Bounds on ‖g(τ)‖, in the same unit.
         split: The Hermitian and anti-Hermitian parts of K, if the model has a cheaper way to them.
         halves: Block-encodings of H, self-inverse, and of L, if the model has them apart.
+        inexact: What the generator's own error takes of the task's.
         assumptions: How the figures above are known.
     """
 
@@ -205,6 +206,7 @@ class KoopmanSystem:
     trajectory: Trajectory
     split: Split | None = None
     halves: tuple[Encoding, ...] | None = None
+    inexact: Real = 0
     assumptions: tuple[Assumption, ...] = ()
 
     def __attrs_post_init__(self) -> None:
@@ -212,12 +214,6 @@ class KoopmanSystem:
             raise HypothesisError(
                 "The initial state and the drive are both zero, so the solution is zero and has no normalised state; "
                 "change the initial state or add a drive."
-            )
-        if self.generator.epsilon != 0:
-            raise invalid(
-                self.generator.epsilon,
-                "only exact block-encodings are costed; give one with epsilon 0",
-                "generator.epsilon",
             )
         for role, bloq, norm in (("initial", self.initial, self.initial_norm), ("drive", self.drive, self.drive_norm)):
             if (bloq is None) != (norm == 0):

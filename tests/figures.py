@@ -119,7 +119,7 @@ def _kernels():
 
 
 def _crossovers():
-    labels = {"kitaev-wire-heat": "Kitaev wire, heat", "hypercube": "Hypercube, heat"}
+    labels = {"kitaev-wire-heat": "Kitaev wire, heat", "hypercube": "Hypercube, density"}
     labels |= {"population-ring": "Population ring, history", "limit-cycles": "Limit cycles, a frequency"}
     rows = []
     for name in COMPARED:

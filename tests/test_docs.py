@@ -3,6 +3,8 @@
 import re
 import shlex
 
+import nbclient
+import nbformat
 import pytest
 from typer.testing import CliRunner
 
@@ -57,3 +59,14 @@ def test_the_index_links_every_estimate_and_no_link_is_dead():
 
 def test_every_public_name_is_documented():
     assert [name for name in qka.__all__ if f"`{name}" not in PAGES["python.md"]] == []
+
+
+@pytest.mark.slow
+def test_the_tutorial_notebook_runs_and_shows_tables_formulas_and_plots(tmp_path):
+    notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert {"text/markdown", "text/latex", "image/svg+xml", "text/html"} <= {
+        kind for each in outputs for kind in each.get("data", {})
+    }
+    assert r"\begin{tabular}" in outputs[-1]["text"]

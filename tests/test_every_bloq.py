@@ -9,6 +9,8 @@ import cirq
 import pytest
 import sympy
 from qualtran import CtrlSpec
+from qualtran.bloqs.basic_gates import Hadamard, OnEach, Rx, SGate
+from qualtran.bloqs.block_encoding import Unitary
 from qualtran.resource_counting import QubitCount, get_cost_value
 from qualtran.testing import assert_valid_bloq_decomposition
 
@@ -16,6 +18,7 @@ import qka_bloqs as qka
 from qka_bloqs.circuits.circuit import Circuit, Variant, base_of
 from qka_bloqs.circuits.netlist import is_elementary
 from qka_bloqs.circuits.wiring import UNKNOWN
+from qka_bloqs.classical.sparse import SparseMatrix
 from qka_bloqs.costs import counts
 from qka_bloqs.study.design import designs
 from qka_bloqs.symbolic.chain import bind
@@ -64,6 +67,24 @@ STUDIES = {
     "instant": lambda: case("driven-chain-history", time=0, task__steps=2),
     "filter": lambda: qka.Study.load("limit-cycles", {"size": 2, "error": 0.5}),
     "windowed-history": lambda: qka.Study.load("limit-cycles", {"size": 2, "error": 0.9, "route": "paper"}),
+    "side-3": lambda: case(
+        "kitaev-state", size=3, time=0.1, error=0.2, method__encoding="sparse", method__solver="lchs"
+    ),
+    "side-6": lambda: case("kitaev-steady", size=6, task__kind="steady-encoding", error=0.5),
+    "side-10": lambda: case(
+        "kitaev-state", size=10, time=0.1, error=0.2, model__hopping=FAR_HOPPING, model__boundary="open"
+    ),
+    "tables": lambda: qka.Study(
+        qka.Linear(generator=SparseMatrix([[0, 1j, 0], [1j, 0, 0.5], [0, -0.5, 0]]), initial=[1, 0, 0]),
+        qka.State(time=0.01, error=0.3),
+    ),
+    "long-vector": lambda: qka.Study(
+        qka.CustomSystem(generator=Unitary(OnEach(9, SGate())), initial=[0.6, 0, 0.8], log_norm=1),
+        qka.State(time=0, error=0.1),
+    ),
+    "own-bloqs": lambda: qka.Study(
+        qka.CustomSystem(generator=Unitary(Rx(2.0)), initial=Hadamard(), log_norm=1), qka.State(time=0.1, error=0.2)
+    ),
     "potential": lambda: case("kitaev-heat", size=2, time=0.1, error=0.001, model__potential=WAVE),
     "shots": lambda: case("kitaev-heat", **STATE_BASED, method__solver="shots", model__jumps=[BOND_BATH]),
     "lean-shots": lambda: case("kitaev-heat", **STATE_BASED, method__solver="lean-shots", model__boundary="open"),
@@ -97,6 +118,10 @@ SHORT = {
 }
 # These take longest, so they run in CI and not every day.
 SLOW = {
+    "side-3",
+    "side-6",
+    "side-10",
+    "tables",
     "potential",
     "coherent",
     "carleman",

@@ -49,8 +49,8 @@ def norms_up_to(system: KoopmanSystem, time: Real, steps: int | None, *, normali
         if normalised and not found.output:
             raise HypothesisError(
                 f"At task.time = {t:g} the norm of the solution may be 0, and the algorithm divides by it "
-                f"({found.source.claim}). Choose another time or, for a lattice, assume bounds on ‖Γ(τ)‖_F/√N with "
-                "model.norm = [low, high]."
+                f"({found.source.claim}). Choose another time, or assume bounds on the norm (for a lattice, on "
+                "‖Γ(τ)‖_F/√N) with model.norm = [low, high]."
             )
         return found
 
@@ -88,7 +88,7 @@ def make_request(
 class Posed:
     """A model's system for one task, with the chain's names for the task's time and error.
 
-    `truncation` is the budget's line for a truncated equation, if it has one.
+    `truncation` holds the budget's lines for an equation that is truncated or inexactly encoded.
     """
 
     system: KoopmanSystem
@@ -138,4 +138,5 @@ def pose(
         )
     closure = Closure(time, getattr(task, "steps", None), share * error, weight_norm, order, task.time == 0)
     system = model.system(chain, context.construction.encoding, closure)
-    return Posed(system, time, error, {"carleman_truncation": closure.error} if system.hidden_bits != 0 else {})
+    lines = {"carleman_truncation": closure.error if system.hidden_bits != 0 else 0, "generator": system.inexact}
+    return Posed(system, time, error, {name: line for name, line in lines.items() if line != 0})

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import attrs
 from sympy import Rational, atan, ceiling, log, sin, sqrt
 
@@ -15,7 +17,7 @@ from qka_bloqs.circuits.combinations import Negative
 from qka_bloqs.circuits.kernel_reflection import KernelReflection
 from qka_bloqs.circuits.queries import QueriedEncoding, QueriedState, Query
 from qka_bloqs.errors import HypothesisError
-from qka_bloqs.models import Model
+from qka_bloqs.models import CustomSystem, Linear, Model
 from qka_bloqs.models.fermions.encoding import Fermions
 from qka_bloqs.models.fermions.spectra import momentum_gap, steady_bounds, steady_gap
 from qka_bloqs.solvers import SOLVERS
@@ -23,8 +25,8 @@ from qka_bloqs.solvers.interface import Request
 from qka_bloqs.solvers.lchs import LchsSolver
 from qka_bloqs.solvers.lchs.sandwich import LyapunovIntegral
 from qka_bloqs.symbolic.chain import SHRINKS
-from qka_bloqs.symbolic.exact import Real, at_least, at_most
-from qka_bloqs.system import Assumption
+from qka_bloqs.symbolic.exact import Real, at_least, at_most, rounded
+from qka_bloqs.system import Assumption, Closure, KoopmanSystem, NormBounds
 
 
 def _at_rest(model: Model, task: SteadyState | SteadyEncoding, context: Context) -> tuple[Fermions, Real]:
@@ -52,15 +54,55 @@ def _needs_damping(fermions: Fermions) -> None:
         )
 
 
-def plan_steady_state(model: Model, task: SteadyState, context: Context) -> Blueprint:
-    chain, (encoding, solver, amplification) = context.chain, context.construction
+class _Driven(NamedTuple):
+    """A system from rest, the chain's name for its gap, and bounds on the norm of its steady state."""
+
+    system: KoopmanSystem
+    gap: Real
+    norms: Norms
+
+
+def _driven_fermions(model: Model, task: SteadyState, context: Context) -> _Driven:
     fermions, gap = _at_rest(model, task, context)
-    system = fermions.system(chain, encoding)
+    system = fermions.system(context.chain, context.construction.encoding)
+    if context.construction.solver == "lchs":
+        _needs_damping(fermions)
+    if not fermions.gap:
+        claim = Assumption("the gap holds at every size: it is the least over all momenta", "proved")
+        if not momentum_gap(fermions.axes, fermions.matrices):
+            claim = Assumption(
+                "the gap holds for this size alone; if it closes as N grows, the cost grows with N", "computed"
+            )
+        system = attrs.evolve(system, assumptions=(*system.assumptions, claim))
+    return _Driven(system, gap, Norms(lambda *sizes: steady_bounds(fermions, sizes), fermions.sizes))
+
+
+def _driven_equation(model: Linear | CustomSystem, context: Context) -> _Driven:
+    system = model.system(context.chain, context.construction.encoding, Closure(None, None, 0))
+    if not system.drive or system.log_norm >= 0:
+        lack = f"the log-norm is {system.log_norm:g}" if system.drive else "there is no drive"
+        raise HypothesisError(
+            f"The steady state −K⁻¹b needs a drive and a log-norm below 0, and {lack}; change the model."
+        )
+    low, high, how = model.steady_norm()
+    low, high = rounded(low, up=False), rounded(high, up=True)
+    bounds = NormBounds(high, high, low, high, Assumption(f"‖g∞‖ is from {low:g} to {high:g}: {how.claim}", how.status))
+    gap = context.chain.define(
+        "gap", "Delta", -system.log_norm, "bound on the least singular value of K", order=SHRINKS
+    )
+    return _Driven(attrs.evolve(system, initial=None, initial_norm=0), gap, Norms(lambda _: bounds, [0]))
+
+
+def plan_steady_state(model: Model, task: SteadyState, context: Context) -> Blueprint:
+    chain, (_, solver, amplification) = context.chain, context.construction
+    system, gap, norms = (
+        _driven_equation(model, context)
+        if isinstance(model, Linear | CustomSystem)
+        else _driven_fermions(model, task, context)
+    )
     error = chain.variable("error", "epsilon", task.error, "error")
-    norms = Norms(lambda *sizes: steady_bounds(fermions, sizes), fermions.sizes)
     request = make_request(system, norms, None, None, (1 - context.synthesis_share) * error, chain)
     if solver == "lchs":
-        _needs_damping(fermions)
         return plan_evolution(system, attrs.evolve(request, gap=gap), SOLVERS[solver], norms, error, context)
     request = attrs.evolve(request, error=capped(request.error, chain))
     kappa = chain.define("condition_number", "kappa", at_least(request.alpha / gap, 1), "condition number")
@@ -81,12 +123,6 @@ def plan_steady_state(model: Model, task: SteadyState, context: Context) -> Blue
     )
     attempt = KernelReflection(matrix, drive, kappa, at_least(request.alpha * top / request.drive_norm, 1), rounds)
     boosts, probability = plan_amplification(amplification, amplitude, 1, chain)
-    assumptions = system.assumptions
-    if not fermions.gap and not momentum_gap(fermions.axes, fermions.matrices):
-        closing = "the gap holds for this size alone; if it closes as N grows, the cost grows with N"
-        assumptions += (Assumption(closing, "computed"),)
-    elif not fermions.gap:
-        assumptions += (Assumption("the gap holds at every size: it is the least over all momenta", "proved"),)
     bloq = Amplified(attempt, boosts, amplitude, "fixed-point")
     return post_selected(
         bloq,
@@ -94,7 +130,7 @@ def plan_steady_state(model: Model, task: SteadyState, context: Context) -> Blue
         {"solver": request.error},
         error,
         context,
-        assumptions=assumptions,
+        assumptions=system.assumptions,
         computed=norms.assumptions,
     )
 

@@ -12,8 +12,10 @@ from qka_bloqs.algorithms.tasks import Observable
 from qka_bloqs.circuits.queries import BlackBox
 from qka_bloqs.circuits.states import ComplexState, Spread
 from qka_bloqs.errors import invalid
-from qka_bloqs.models import Lattice, LimitCycles, Model, Oracle, PopulationRing
+from qka_bloqs.inputs.matrices import MAX_ENTRIES
+from qka_bloqs.models import CustomSystem, Lattice, LimitCycles, Model, Oracle, PopulationRing
 from qka_bloqs.models.fermions.encoding import FermionModel
+from qka_bloqs.models.linear import state_of
 from qka_bloqs.symbolic.chain import Chain
 from qka_bloqs.symbolic.exact import Real, as_expr, as_python, is_symbolic
 from qka_bloqs.system import KoopmanSystem, Readout
@@ -38,10 +40,10 @@ def readout_for(model: Model, system: KoopmanSystem, task: Observable, chain: Ch
     if task.weights == "black-box":
         return Readout(BlackBox("U_w", as_python(width)), _unit(model), 0, False)
     if task.weights == "uniform":
-        if not isinstance(model, PopulationRing | LimitCycles | Oracle):
+        if not isinstance(model, PopulationRing | LimitCycles | Oracle | CustomSystem):
             raise invalid(
                 task.weights,
-                "is defined on a population-ring, limit-cycles or oracle model; give the weights as a vector",
+                "is defined on a population-ring, limit-cycles, oracle or custom model; give the weights as a vector",
                 _KEY,
             )
         return Readout(Spread(as_python(width), as_python(width)), 1, 0, True)
@@ -63,6 +65,11 @@ def readout_for(model: Model, system: KoopmanSystem, task: Observable, chain: Ch
             _KEY,
         )
 
+    if isinstance(model, FermionModel) and dimension > MAX_ENTRIES:
+        raise invalid(
+            dimension, f"entries are over the limit of {MAX_ENTRIES} for fermions; use 'density' or 'current'", _KEY
+        )
+
     def same_size(found: int) -> int:
         if found != bits:
             raise invalid(
@@ -81,9 +88,9 @@ def readout_for(model: Model, system: KoopmanSystem, task: Observable, chain: Ch
         "count",
     )
     amplitudes = np.zeros(2**bits, complex)
-    amplitudes[slice(None) if isinstance(model, Oracle) else model.answer(0, 1).positions] = task.weights
+    amplitudes[model.answer(0, 1).positions if isinstance(model, FermionModel) else slice(dimension)] = task.weights
     norm = float(np.linalg.norm(amplitudes))
-    state = ComplexState(tuple(amplitudes.tolist())) if norm else None
+    state = (ComplexState(tuple(amplitudes.tolist())) if bits <= 12 else state_of(amplitudes, bits)) if norm else None
     return Readout(state, as_expr(norm) * _unit(model), 0, not amplitudes.imag.any())
 
 

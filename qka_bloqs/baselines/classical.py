@@ -11,11 +11,12 @@ import numpy as np
 
 from qka_bloqs.algorithms.tasks import DecayRates, Frequencies, Heat, Observable, Task
 from qka_bloqs.algorithms.weights import named_operator
-from qka_bloqs.classical.banded import BandedMatrix
+from qka_bloqs.classical.banded import Band, BandedMatrix, whole
 from qka_bloqs.classical.bessel import jacobi_anger_degree
 from qka_bloqs.models import Lattice, LimitCycles, Linear, Model, Population, PopulationRing, SeparationFamily
 from qka_bloqs.models.fermions.encoding import FermionModel
 from qka_bloqs.symbolic.chain import Chain
+from qka_bloqs.system import Closure
 
 _DOUBLE = 8
 # Per cube of the dimension, for a real Schur form with its vectors.
@@ -50,9 +51,30 @@ def _entries(matrix: BandedMatrix) -> int:
     return sum(band.cells for band in matrix.bands)
 
 
+def _closes(matrices: Any, observable: BandedMatrix, is_energy: bool, wave: Any) -> bool:
+    """Whether the observable's derivative is a multiple of itself plus a constant."""
+    sides, rows = observable.sides, observable.rows
+    number = BandedMatrix.summing(
+        sides, rows, rows, (Band(row, row ^ 1, (0,) * len(sides), whole(sides), (-1) ** row) for row in range(rows))
+    )
+    if wave and (any(any(band.offset) for band in matrices.x.bands) or not (is_energy or observable == number)):
+        return False
+    rates = set()
+    for part in filter(None, [observable, *[number] * bool(wave)]):
+        # The Hamiltonian conserves the energy.
+        moved = (
+            matrices.x @ part + part @ matrices.x + (part * 0 if is_energy else matrices.h @ part - part @ matrices.h)
+        )
+        rate = next((band.value for band in moved.bands if band[:3] == part.bands[0][:3]), 0) / part.bands[0].value
+        if (rest := moved - part * rate) and rest.largest_entry > 1e-12 * moved.largest_entry:
+            return False
+        rates.add(float(f"{rate.real:.11g}"))
+    return len(rates) <= 1
+
+
 def _fermions(model: Any, task: Task) -> Iterator[Classical]:
-    fermions = model.fermions(chain := Chain())
-    matrices = fermions.at(tuple(int(chain.given(size)) for size in fermions.sizes))
+    fermions = model.fermions(Chain())
+    matrices = fermions.at(getattr(model, "shape", ()))
     potential = abs(fermions.wave.amplitude) if fermions.wave else 0
     rows, norm = 2 * matrices.modes, matrices.h.norm_bound() + matrices.x.norm_bound() + potential
     entries = _entries(matrices.b) + _entries(matrices.y) + rows * bool(potential)
@@ -76,6 +98,9 @@ def _fermions(model: Any, task: Task) -> Iterator[Classical]:
         spread = math.sqrt((observable.entry_sum(2) / rows + potential**2) / (2 * rows))
         vectors = min(rows, _draws(spread, task))
         note = f"A stochastic trace from {vectors:,} evolved vector(s), which needs no locality."
+        if _closes(matrices, observable, isinstance(task, Heat), fermions.wave):
+            note = "This observable's own equation closes, so it relaxes exponentially to a known value."
+            yield Classical("Closed form", 20 * (len(observable.bands) + len(observable.sides) + 1), 8 * _DOUBLE, note)
         yield Classical("Random vectors", _product(vectors, per_entry, entries), 8 * _DOUBLE * rows, note)
     if isinstance(model, Lattice):
         bound = None if observable is None else (observable.norm_bound() + potential) / 2
@@ -96,7 +121,13 @@ def _short_cuts(
     elif cone >= cells:
         yield Classical("Light cone", None, None, "The light cone holds the whole lattice, so it is no short cut.")
     else:
-        starts = 1 if uniform or bound is None else min(cells, _draws(bound, task))
+        starts = 1
+        if bound is not None and model.wave:
+            starts = min(cells, _draws(bound, task))
+        elif bound is not None and not uniform:  # cells out of reach of the boundary are all alike
+            widths = [min(side, 2 * span * degree + 1) for side, span in zip(model.shape, model.reach(), strict=True)]
+            affected = sum(Fraction(width, side) for width, side in zip(widths, model.shape, strict=True))
+            starts = min(reached, _draws(bound, task)) if 2 * bound * affected > task.error / 2 else 1
         what = "One cell's rows of Γ" if bound is None else f"The rows of {starts:,} cell(s)"
         note = f"{what}, from the {cone:,} cells within reach."
         yield Classical("Light cone", _product(starts, local, per_row, cone, local), 8 * _DOUBLE * cone * local, note)
@@ -108,22 +139,29 @@ def _short_cuts(
     momenta = (
         reached
         if degree
-        else min(cells, _product(1 / task.error, 1 if isinstance(task, DecayRates) else len(model.shape)))
+        else 1
+        if isinstance(task, DecayRates)
+        else min(cells, _product(1 / task.error, len(model.shape)))
     )
     momenta = momenta if bound is None else min(momenta, _draws(bound, task))
     note = f"{momenta:,} momenta, each a {local} × {local} equation."
     yield Classical("Momentum space", momenta * 8 * _SCHUR * local**3, 2 * _DOUBLE * local**2 * (momenta + 6), note)
 
 
-def _runge_kutta(name: str, variables: int, terms: int, rate: float, task: Any, note: str) -> Classical:
-    """Six evaluations in a fifth-order step, and three operations for each term."""
-    steps = max(getattr(task, "steps", None) or 1, _product(rate * task.time, task.error**-0.2))
+def _runge_kutta(name: str, variables: int, terms: int, rates: tuple[float, float], task: Any, note: str) -> Classical:
+    """Six evaluations in a fifth-order step, and three operations for each term.
+
+    `rates` are the slowest, or 0 if the solution is not known to settle, and the fastest.
+    """
+    time = min(task.time, (10 + math.log(1 / task.error)) / rates[0] if rates[0] else math.inf)
+    steps = max(getattr(task, "steps", None) or 1, _product(rates[1] * time, task.error**-0.2))
     return Classical(name, steps * 18 * terms, 8 * _DOUBLE * variables, note)
 
 
 def _ring(ring: PopulationRing, task: Any) -> Iterator[Classical]:
     dynamics, terms = ring.dynamics, 1 + len(ring.couplings)
-    yield _runge_kutta("Direct integration", ring.size, terms * ring.size, dynamics.fastest, task, "Every population.")
+    rates = dynamics.slowest * (dynamics.r_number < 1), dynamics.fastest
+    yield _runge_kutta("Direct integration", ring.size, terms * ring.size, rates, task, "Every population.")
     reach = max((abs(step) for term in ring.couplings for step in term.offsets), default=0)
     speed = 2 * dynamics.coupling * dynamics.deviation * min(task.time, 1 / dynamics.slowest)
     cone = (ring.patch or 1) + 2 * reach * _degree(math.e * speed, task)
@@ -133,7 +171,7 @@ def _ring(ring: PopulationRing, task: Any) -> Iterator[Classical]:
     starts = _product(1 / task.error) if isinstance(task, Observable) and not ring.patch else 1
     what = "The patch" if ring.patch else f"{starts:,} population(s)"
     note = f"{what}, from the {cone:,} populations within reach."
-    yield _runge_kutta("Light cone", cone, starts * terms * cone, dynamics.fastest, task, note)
+    yield _runge_kutta("Light cone", cone, starts * terms * cone, rates, task, note)
 
 
 def _linear(dimension: int, entries: int, norm: float, model: Any, task: Any, note: str) -> Classical:
@@ -141,7 +179,9 @@ def _linear(dimension: int, entries: int, norm: float, model: Any, task: Any, no
         gap = model.spectrum().gap
         time = math.pi / task.error + (math.log(1 / task.distance) / (2 * gap) if gap else 0)
     else:
-        time = task.time
+        time = getattr(task, "time", None)
+    if time is None:  # a steady state
+        time = math.log(1 / task.error) / -model.system(Chain(), model.encodings[0], Closure(None, None, 0)).log_norm
     operations = min(8 * entries * _degree(norm * time, task), 4 * _SCHUR * dimension**3)
     return Classical("Direct integration", operations, 8 * _DOUBLE * dimension + 2 * _DOUBLE * entries, note)
 
@@ -152,9 +192,10 @@ def classical_costs(model: Model, task: Task) -> list[Classical]:
     if isinstance(model, PopulationRing):
         return list(_ring(model, task))
     if isinstance(model, Population | SeparationFamily):
-        ode = model.mode_ode() if isinstance(model, Population) else model.modes.ode
-        terms, rate = sum(term.nnz for term in ode.terms), float(np.abs(ode.terms[1]).max())
-        return [_runge_kutta("Direct integration", ode.dimension, terms, rate, task, "The nonlinear equations.")]
+        ode, start = (model.mode_ode(), model.initial_modes) if isinstance(model, Population) else model.modes
+        rates = -ode.log_norm * (ode.r_number(start) < 1), float(np.abs(ode.terms[1]).max())
+        terms = sum(term.nnz for term in ode.terms)
+        return [_runge_kutta("Direct integration", ode.dimension, terms, rates, task, "The nonlinear equations.")]
     if isinstance(model, LimitCycles):
         norm = max(map(abs, model.frequencies)) + model.relaxation
         draws = _product(1 / task.error, 1 / task.error) if isinstance(task, Observable) else 1
@@ -163,6 +204,6 @@ def classical_costs(model: Model, task: Task) -> list[Classical]:
             _linear(model.dimension, model.dimension, norm, model, task, "Every oscillator."),
             Classical("Closed form", 20 * draws, 8 * _DOUBLE, note),
         ]
-    alpha, entries = (model.norm, model.entries) if isinstance(model, Linear) else (model.alpha, 0)  # type: ignore[attr-defined]
+    alpha, entries = (model.operator_norm, model.entries) if isinstance(model, Linear) else (model.alpha, 0)  # type: ignore[attr-defined]
     note = "Sparse products with K." if entries else "At least one entry of K in each row; a denser K costs more."
     return [_linear(model.dimension, entries or model.dimension, alpha, model, task, note)]

@@ -33,6 +33,6 @@ def lindblad_queries(model: Any, task: Heat | Observable) -> tuple[int, int]:
     )
     tau = scale * min(task.time, math.log(max(2, 2 * bound / task.error)) / gap if gap else math.inf)
     digits = math.log(max(tau / task.error, math.exp(math.e)))
-    shots = max(len(pieces.groups), 2 * math.log(2 / task.failure) * (spread / task.error) ** 2)
+    shots = max(1, 2 * math.log(2 / task.failure) * (spread / task.error) ** 2)
     calls = 2 * math.pi * window_half_width(task.failure) * bound / task.error
     return math.ceil(min(shots, calls)) * math.ceil(tau * digits / math.log(digits)), modes

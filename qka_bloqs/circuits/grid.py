@@ -14,7 +14,7 @@ from qka_bloqs.symbolic.exact import Size, tidy
 
 @attrs.frozen(cache_hash=True)
 class Axis:
-    """An axis of 2^bits cells.
+    """An axis of 2^bits cells or, with `length`, of that many: fewer, and at least half as many.
 
     Offsets, and the distances of special cells from the ends, fit in `low_bits` bits with a sign.
     On a `long` axis, one with at least that many bits, no circuit's structure depends on the side.
@@ -24,14 +24,23 @@ class Axis:
     bits: Size
     low_bits: int
     long: bool
+    length: Size | None = None
+
+    @classmethod
+    def short(cls, side: int) -> Axis:
+        return cls(index_bits(side), index_bits(side), False, side if side.bit_count() > 1 else None)
+
+    @property
+    def is_padded(self) -> bool:
+        return self.length is not None
 
     @property
     def side(self) -> Size:
-        return 2**self.bits
+        return self.length or 2**self.bits
 
     @property
     def stand_in(self) -> int:
-        return 1 << (self.low_bits + 2 * self.long)
+        return 4 << self.low_bits if self.long else self.side
 
     def position(self, stand_in: int) -> Size:
         from_end = self.long and 2 * stand_in > self.stand_in

@@ -13,6 +13,7 @@ from qka_bloqs.circuits.arithmetic import Add, Increment, at_least, sign_extend
 from qka_bloqs.circuits.circuit import Circuit
 from qka_bloqs.circuits.grid import Axis, cell_bits, coordinates
 from qka_bloqs.circuits.lookup import Lookup, Pattern, Rule, exactly, promised
+from qka_bloqs.circuits.modular import CyclicShift
 from qka_bloqs.circuits.states import multiplex
 from qka_bloqs.circuits.wires import NO_WIRES, Wires
 from qka_bloqs.circuits.wiring import Wiring
@@ -104,8 +105,9 @@ class ShiftSelect(Circuit):
     def part(self) -> str:
         return "term selection"
 
-    def _steps(self, i: int) -> set[int]:
-        return {self._step(case.move, i) for case in self.cases}
+    @cached_property
+    def _steps(self) -> list[set[int]]:
+        return [{self._step(case.move, i) for case in self.cases} for i in range(len(self.axes))]
 
     def _step(self, move: Move, i: int) -> int:
         side = self.axes[i].stand_in
@@ -121,7 +123,8 @@ class ShiftSelect(Circuit):
             i
             for i, axis in enumerate(self.axes)
             if axis.long
-            and self._steps(i) != {0}
+            and not axis.is_padded
+            and self._steps[i] != {0}
             and all(
                 box[i] == self._unwrapped(case.move, i)
                 for case in self.cases
@@ -165,7 +168,7 @@ class ShiftSelect(Circuit):
 
     def _shift_code(self, move: Move, i: int) -> tuple[int, int]:
         """A code for the step along an axis, and its width: (backward, moving), or the step itself."""
-        steps, step = self._steps(i), self._step(move, i)
+        steps, step = self._steps[i], self._step(move, i)
         if steps <= {-1, 0, 1}:
             return (step < 0) << 1 | (step != 0), (steps != {0}) + (-1 in steps)
         return self.axes[i].low(step), self.axes[i].low_bits
@@ -211,7 +214,12 @@ class ShiftSelect(Circuit):
         for i, code in enumerate(shifts):
             if code:
                 carry = carries[self._carried.index(i)] if i in self._carried else NO_WIRES
-                shift = Shift(self.axes[i].bits + carry.width, code.width, self._steps(i) <= {-1, 0, 1})
+                axis, unit = self.axes[i], self._steps[i] <= {-1, 0, 1}
+                shift = (
+                    CyclicShift(axis.bits, axis.side, code.width, unit)
+                    if axis.is_padded
+                    else Shift(axis.bits + carry.width, code.width, unit)
+                )
                 c.add(shift, code=code, x=carry + cell[i])
         c.cnot(flips, local.split(..., flips.width)[1])
         with c.only(control):

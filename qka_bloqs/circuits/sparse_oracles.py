@@ -8,10 +8,11 @@ from functools import lru_cache
 
 import attrs
 
-from qka_bloqs.circuits.arithmetic import Add, AtLeast, sign_extend
+from qka_bloqs.circuits.arithmetic import Add, AtLeast
 from qka_bloqs.circuits.circuit import Circuit
 from qka_bloqs.circuits.grid import Axis, cell_bits, coordinates, index_bits, low_code, low_wires
 from qka_bloqs.circuits.lookup import Lookup, Pattern, Rule, exactly, look_up, promised
+from qka_bloqs.circuits.modular import CyclicShift, ModularAdd, widen
 from qka_bloqs.circuits.states import multiplex
 from qka_bloqs.circuits.wires import Wires
 from qka_bloqs.circuits.wiring import Wiring
@@ -67,6 +68,11 @@ class IndexOracle(Circuit):
         row_cell, row_local = coordinates(self.axes, row)
         column_cell, column_local = coordinates(self.axes, column)
         moving = [i for i in range(len(self.axes)) if any(band.offset[i] for band in self.matrix.bands)]
+        if not slot:  # modular addition has no qubit to borrow, but the step follows from the row alone
+            for i in (i for i in moving if self.axes[i].is_padded):
+                self._wire_lone_step(c, i, row_local, row_cell[i], column_cell[i])
+        done = [i for i in moving if self.axes[i].is_padded and not slot]
+        moving = [i for i in moving if i not in done]
         hop = low_wires(self.axes, column_cell, moving) + column_local
         write, erase = {}, {}
         for local, neighbours in enumerate(slots(self.matrix)):
@@ -77,12 +83,24 @@ class IndexOracle(Circuit):
         look_up(c, write, row_local + slot, hop)
         look_up(c, erase, row_local + hop, slot)
         for i, axis in enumerate(self.axes):
-            if i not in moving:
+            if i in moving:
+                widen(c, axis, column_cell[i], slot.split(int(axis.is_padded), ...)[0])
+                if axis.is_padded:
+                    c.add(ModularAdd(axis.bits, axis.side), a=row_cell[i], b=column_cell[i], scratch=slot[0])
+                else:
+                    c.add(Add(axis.bits), a=row_cell[i], b=column_cell[i])
+            elif i not in done:
                 c.cnot(row_cell[i], column_cell[i])
-                continue
-            if axis.long:
-                sign_extend(c, column_cell[i], axis.low_bits)
-            c.add(Add(axis.bits), a=row_cell[i], b=column_cell[i])
+
+    def _wire_lone_step(self, c: Wiring, i: int, local: Wires, row: Wires, column: Wires) -> None:
+        axis = self.axes[i]
+        steps = {band.row: axis.low(self.matrix.signed(band.offset)[i]) for band in self.matrix.bands}
+        with c.scope():
+            code = c.work(axis.low_bits)
+            with c.undone():
+                look_up(c, steps, local, code)
+            c.cnot(row, column)
+            c.add(CyclicShift(axis.bits, axis.side, code.width, False), code=code, x=column)
 
 
 @attrs.frozen(cache_hash=True)

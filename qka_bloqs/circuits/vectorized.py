@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import itertools
+import math
 
 import attrs
 import sympy
 
 from qka_bloqs.circuits.amplification import Amplified
-from qka_bloqs.circuits.arithmetic import sign_extend
 from qka_bloqs.circuits.circuit import Preparation
 from qka_bloqs.circuits.grid import Axis, cell_bits, coordinates, index_bits, low_code, low_wires, squared_norm
 from qka_bloqs.circuits.lookup import look_up
+from qka_bloqs.circuits.modular import spread_over_cells, widen
 from qka_bloqs.circuits.sparse_encodings import spread_over_slots
 from qka_bloqs.circuits.sparse_oracles import IndexOracle, ValueOracle, slots, sparsity
 from qka_bloqs.circuits.states import RealState, load_real_state
@@ -47,14 +48,14 @@ class InvariantVector(_Vectorized):
 
     def wire(self, c: Wiring, system: Wires, ancilla: Wires) -> None:
         row, column = self._halves(system)
-        cell, local = row.split(..., index_bits(self.matrix.rows))
+        cell, local = coordinates(self.axes, row)
         amplitudes = [0.0] * 2 ** (local.width + ancilla.width)
         for band in self.matrix.bands:
             amplitudes[band.row << ancilla.width | slots(self.matrix)[band.row][band.column, band.offset]] = (
                 band.value.real
             )
         load_real_state(c, RealState(tuple(amplitudes)), local + ancilla)
-        c.h(cell)
+        spread_over_cells(c, self.axes, cell)
         c.add(IndexOracle(self.axes, self.matrix), row=row, slot=ancilla, column=column)
 
 
@@ -77,7 +78,7 @@ class PointVector(_Vectorized):
         entries = {}
         for band in self.matrix.bands:
             for cell in itertools.product(*(range(*span) for span in band.box)):
-                other = [x + step for x, step in zip(cell, band.offset, strict=True)]
+                other = [(x + step) % side for x, step, side in zip(cell, band.offset, self.matrix.sides, strict=True)]
                 row = low_code(self.axes, cell, every) << local_bits | band.row
                 column = low_code(self.axes, other, every) << local_bits | band.column
                 entries[row << short.width // 2 | column] = band.value.real
@@ -87,8 +88,7 @@ class PointVector(_Vectorized):
         look_up(c, {code: number for number, code in enumerate(entries)}, short, ancilla)
         for cell_wires, _ in halves:
             for axis, wires in zip(self.axes, cell_wires, strict=True):
-                if axis.long:
-                    sign_extend(c, wires, axis.low_bits)
+                widen(c, axis, wires, ancilla[0])
 
 
 @attrs.frozen(cache_hash=True)
@@ -105,7 +105,9 @@ class FlaggedVector(_Vectorized):
     def wire(self, c: Wiring, system: Wires, ancilla: Wires) -> None:
         row, column = self._halves(system)
         flag, slot = ancilla.split(1, ...)
-        c.h(row)
+        cell, local = coordinates(self.axes, row)
+        spread_over_cells(c, self.axes, cell)
+        c.h(local)
         spread_over_slots(c, self.matrix, slot)
         c.add(ValueOracle(self.axes, self.matrix), row=row, slot=slot, flag=flag)
         c.add(IndexOracle(self.axes, self.matrix), row=row, slot=slot, column=column)
@@ -124,7 +126,7 @@ def vectorized(axes: tuple[Axis, ...], matrix: BandedMatrix, chain: Chain, name:
         return InvariantVector(axes, matrix)
     if is_local(axes, matrix):
         return PointVector(axes, matrix)
-    states = 2 ** (cell_bits(axes) + index_bits(matrix.rows)) * sparsity(matrix)
+    states = math.prod(axis.side for axis in axes) * 2 ** index_bits(matrix.rows) * sparsity(matrix)
     amplitude = chain.define(
         f"{name}_amplitude",
         f"a_{name}",

@@ -254,3 +254,10 @@ class Wiring:
             self._gate(SGate(), q=self._control)
         else:
             self._gate(GlobalPhase(exponent=0.5))
+
+    def eighth_turn(self) -> None:
+        """Multiply by exp(iπ/4)."""
+        if self._control:
+            self._gate(TGate(), q=self._control)
+        else:
+            self._gate(GlobalPhase(exponent=0.25))

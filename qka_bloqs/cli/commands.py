@@ -241,6 +241,20 @@ def report(
     _deliver(text, output)
 
 
+@app.command()
+def export(
+    study: StudyArgument,
+    to: Annotated[str, typer.Option(metavar="qref|qasm|dot|microsoft|bibtex", help="The format to write.")],
+    route: RouteOption = None,
+    settings: SetOption = None,
+    output: OutputOption = None,
+) -> None:
+    """Write the call graph, the circuit, the counts or the references for another tool."""
+    with _working(output):
+        text = _load(study, route, settings).export(to)
+    _deliver(text, output)
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

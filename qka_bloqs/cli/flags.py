@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import tomllib
 from collections.abc import Sequence
@@ -41,7 +42,7 @@ def changes(items: Sequence[str], route: str | None) -> dict[str, Any]:
 
 
 def _range(key: str, text: str) -> list[Any]:
-    """Sizes double. Other ranges take COUNT points evenly spaced in the logarithm, by default one a decade."""
+    """Between powers of two a size doubles. Otherwise COUNT points, or one a decade, are even in the logarithm."""
     span, _, count = text.partition(":")
     first, _, last = span.partition("..")
     try:
@@ -55,16 +56,18 @@ def _range(key: str, text: str) -> list[Any]:
         if not points:
             raise invalid(text, "reaches 0, so its points are evenly spaced; add their number, as in 0..10:11", key)
         return [float(f"{start + (stop - start) * i / (points - 1):.12g}") for i in range(points)]
-    doubling = canonical(key) == "size" or re.match(r"\s*2\s*(\^|\*\*)", first)
+    is_size = canonical(key) == "size"
+    doubling = all(math.log2(end).is_integer() for end in (start, stop)) and (
+        is_size or re.match(r"\s*2\s*(\^|\*\*)", first)
+    )
     base = Decimal(2 if doubling else 10)
     low, high = (Decimal(repr(end)).ln() / base.ln() for end in (start, stop))
     points = points or max(2, round(abs(high - low)) + 1)
     powers = [low + (high - low) * i / (points - 1) for i in range(points)]
     if doubling:
-        if any(abs(end - round(end)) > 1e-12 for end in (low, high)):
-            raise invalid(text, "must start and end at powers of two, such as 2^4..2^60", key)
         return list(dict.fromkeys(2 ** round(power) for power in powers))
-    return list(dict.fromkeys(float(f"{base**power:.12g}") for power in powers))
+    values = [float(f"{base**power:.12g}") for power in powers]
+    return list(dict.fromkeys((round(Decimal(repr(value))) for value in values) if is_size else values))
 
 
 def variations(items: Sequence[str]) -> dict[str, list[Any]]:

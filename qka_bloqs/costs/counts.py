@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import sympy
 from qualtran import Bloq
 from qualtran.resource_counting import QECGatesCost, QubitCount, get_bloq_callee_counts, get_cost_value
 
-from qka_bloqs.circuits.circuit import Circuit
+from qka_bloqs.circuits.circuit import Circuit, base_of
 from qka_bloqs.circuits.queries import ROLES, Query
 from qka_bloqs.symbolic.exact import Size, as_python
 
@@ -107,3 +107,13 @@ def _tidy(count: Size) -> Size:
 
 def qubits(bloq: Bloq) -> Size:
     return get_cost_value(bloq, QubitCount())
+
+
+def subroutines(bloq: Bloq, seen: set[Bloq] | None = None) -> Iterator[Bloq]:
+    """The bloq and all below it, each once and in its plain form."""
+    seen = set() if seen is None else seen
+    if (base := base_of(bloq)) not in seen:
+        seen.add(base)
+        yield base
+        for callee, _ in callees(base) if isinstance(base, Circuit) else ():
+            yield from subroutines(callee, seen)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
+from typing import Any
 
 import attrs
 from qualtran import Bloq
 
 from qka_bloqs.circuits.circuit import Circuit, base_of
+from qka_bloqs.circuits.imported import Imported
 from qka_bloqs.circuits.netlist import is_elementary
 from qka_bloqs.circuits.queries import BlackBox, Query
 from qka_bloqs.costs.counts import Gates, callees, gates
@@ -24,17 +26,12 @@ class Node:
     @property
     def name(self) -> str:
         base = base_of(self.bloq)
-        name = (
-            f"{base.role} query"
-            if isinstance(base, Query)
-            else str(base)
-            if isinstance(base, BlackBox)
-            else type(base).__name__
-        )
+        name = f"{base.role} query" if isinstance(base, Query) else str(base)
+        name = name if isinstance(base, Query | BlackBox | Imported) else type(base).__name__
         return f"controlled {name}" if getattr(self.bloq, "has_control", False) else name
 
 
-def call_graph(bloq: Bloq, known: dict[Bloq, Node] | None = None) -> Node:
+def call_graph(bloq: Bloq, known: dict[Any, Node] | None = None) -> Node:
     """Equal bloqs, and their adjoints, share one node. Single gates are in the counts and are not nodes."""
     known = {} if known is None else known
     if bloq not in known:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import csv
 import io
+import math
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -16,15 +17,17 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
+from qka_bloqs.classical.sparse import SparseMatrix
 from qka_bloqs.errors import InputError, invalid
-from qka_bloqs.inputs.numbers import complex_number
-from qka_bloqs.inputs.records import list_of
+from qka_bloqs.inputs.numbers import complex_number, natural_number
+from qka_bloqs.inputs.records import list_of, table
 from qka_bloqs.inputs.text import MAX_FILE_BYTES, read_bytes, read_text
 
 Matrix = tuple[tuple[complex, ...], ...]
 
-MAX_DIMENSION = 256
-MAX_LENGTH = MAX_ENTRIES = 4096
+#: The limits of a matrix that is held entry by entry, and those of a sparse one or a vector.
+MAX_DIMENSION, MAX_ENTRIES = 256, 4096
+MAX_LENGTH = 2**22
 
 _folder: ContextVar[Path | None] = ContextVar("folder", default=None)
 
@@ -38,40 +41,107 @@ def paths_relative_to(folder: Path) -> Iterator[None]:
         _folder.reset(token)
 
 
-def matrix(value: Any) -> Matrix:
-    if isinstance(value, str | Path):
-        value = _load((_folder.get() or Path()) / str(value).strip())
-    if isinstance(value, np.ndarray) or scipy.sparse.issparse(value):
-        _check_shape(value.shape)
-        value = value if isinstance(value, np.ndarray) else value.toarray()
+def _path(value: str | Path) -> Path:
+    return (_folder.get() or Path()) / str(value).strip()
+
+
+def _numeric(values: Any) -> Any:
+    """An array's entries, checked at once."""
+    entries = values.data if scipy.sparse.issparse(values) else values
+    if entries.dtype.kind not in "iufc":
+        raise invalid(str(entries.dtype), "is not a type of number; save an array of real or complex numbers")
+    if not np.isfinite(entries).all():
+        raise invalid(
+            complex(entries[~np.isfinite(entries)].flat[0]).real, "is among the entries, which must be finite"
+        )
+    return values
+
+
+def _rows(value: Any) -> Any:
+    """An array, dense or sparse, from any form of a matrix."""
+    if isinstance(value, Mapping):
+        return _listed(table(value))
+    if scipy.sparse.issparse(value) or (isinstance(value, np.ndarray) and value.dtype.kind in "iufc"):
+        _check_shape(value.shape, MAX_LENGTH)
+        return _numeric(scipy.sparse.coo_array(value) if scipy.sparse.issparse(value) else np.asarray(value))
     rows = list_of(list_of(complex_number))(value)
     lengths = sorted({len(row) for row in rows})
     if len(lengths) > 1:
         raise invalid(value, f"has rows of lengths {lengths}; give every row the same length")
-    _check_shape((len(rows), *(lengths or [0])))
-    return rows
+    return np.array(rows, complex).reshape(len(rows), *(lengths or [0]))
+
+
+def _listed(keys: dict[str, Any]) -> Any:
+    mend = "must have `shape`, and lists `rows`, `columns` and `values` of one length, with places that count from 0"
+    if set(keys) != {"shape", "rows", "columns", "values"}:
+        raise invalid(list(keys), mend)
+    shape, rows, columns = (list_of(natural_number)(keys[name]) for name in ("shape", "rows", "columns"))
+    _check_shape(shape, MAX_LENGTH)
+    values = np.array(list_of(complex_number)(keys["values"]), complex)
+    if (
+        not len(rows) == len(columns) == len(values)
+        or max(rows, default=-1) >= shape[0]
+        or max(columns, default=-1) >= shape[1]
+    ):
+        raise invalid(list(shape), mend)
+    return scipy.sparse.coo_array((values, (np.array(rows, int), np.array(columns, int))), shape)
+
+
+def _dense(values: Any) -> Any:
+    return np.asarray(values.toarray() if scipy.sparse.issparse(values) else values, complex)
+
+
+def matrix(value: Any) -> Matrix:
+    values = _rows(_load(_path(value)) if isinstance(value, str | Path) else value)
+    _check_shape(values.shape, MAX_DIMENSION)
+    return tuple(map(tuple, _dense(values).tolist()))
+
+
+def any_matrix(value: Any) -> Matrix | SparseMatrix:
+    """Rows if it is small, and otherwise a sparse matrix."""
+    if isinstance(value, SparseMatrix):
+        return value
+    source = str(_path(value)) if isinstance(value, str | Path) else None
+    values = _rows(_load(Path(source)) if source else value)
+    if max(values.shape) <= MAX_DIMENSION and np.count_nonzero(_dense(values)) <= MAX_ENTRIES:
+        return matrix(values)
+    return SparseMatrix(values, source)
 
 
 def vector(value: Any) -> tuple[complex, ...]:
     """A list, or a matrix read row by row."""
     if isinstance(value, str | Path):
-        value = _load((_folder.get() or Path()) / str(value).strip())
-    if isinstance(value, np.ndarray) and value.ndim == 1 and value.size <= MAX_LENGTH:
-        value = value.tolist()
-    nested = not isinstance(value, list | tuple) or any(isinstance(item, list | tuple) for item in value)
-    if nested and isinstance(value, list) and all(isinstance(row, list) and len(row) == 1 for row in value):
-        value, nested = [row[0] for row in value], False
-    entries = tuple(entry for row in matrix(value) for entry in row) if nested else list_of(complex_number)(value)
-    if not 1 <= len(entries) <= MAX_LENGTH:
-        raise invalid(f"{len(entries)} entries", f"a vector must have from 1 to {MAX_LENGTH} entries")
-    return entries
+        value = _load(_path(value))
+    if isinstance(value, list | tuple) and not any(isinstance(item, list | tuple) for item in value):
+        is_read = all(type(item) is complex for item in value)
+        values = _numeric(np.array(value if is_read else list_of(complex_number)(value), complex))
+    else:
+        values = _rows(value.reshape(1, -1) if getattr(value, "ndim", 0) == 1 else value)
+    if not 1 <= (length := math.prod(values.shape)) <= MAX_LENGTH:
+        raise invalid(f"{length} entries", f"a vector must have from 1 to {MAX_LENGTH:,} entries")
+    return tuple(_dense(values).ravel().tolist())
 
 
-def _check_shape(shape: tuple[int, ...]) -> None:
+def array(value: Any, name: str) -> Any:
+    """A dense vector or matrix from Python, which may be QuTiP's."""
+    value = value.full() if hasattr(value, "full") else value
+    try:
+        if getattr(value, "ndim", 0) == 1 or (isinstance(value, list | tuple) and np.ndim(value[:1]) == 1):
+            return np.array(vector(value))
+        values = _rows(value)
+        _check_shape(values.shape, MAX_ENTRIES)
+        return _dense(values)
+    except InputError as error:
+        raise error.under(name) from None
+
+
+def _check_shape(shape: tuple[int, ...], limit: int) -> None:
     if len(shape) != 2:
         raise invalid(shape, "is not the shape of a matrix; give rows and columns")
-    if max(shape) > MAX_DIMENSION:
-        raise invalid(shape, f"is a shape over the limit of {MAX_DIMENSION} rows or columns; use a lattice model")
+    if max(shape) > limit:
+        raise invalid(
+            shape, f"is a shape over the limit of {limit:,} rows or columns; use a smaller matrix, or a lattice model"
+        )
 
 
 def _load(path: Path) -> Any:
@@ -97,7 +167,11 @@ def _npz(path: Path) -> Any:
         raise invalid(path.name, f"unpacks to over {MAX_FILE_BYTES >> 20} MB; use a smaller matrix")
     archive = np.load(io.BytesIO(data), allow_pickle=False)
     if {"format", "shape"} <= set(archive.files):
-        return scipy.sparse.load_npz(io.BytesIO(data))
+        _check_shape(tuple(archive["shape"].tolist()), MAX_LENGTH)
+        sparse = scipy.sparse.load_npz(io.BytesIO(data))
+        if hasattr(sparse, "check_format"):  # SciPy trusts the indices otherwise
+            sparse.check_format(full_check=True)
+        return sparse
     if len(archive.files) != 1:
         raise invalid(path.name, f"holds the arrays {archive.files}; save the matrix alone")
     return archive[archive.files[0]]
@@ -105,7 +179,10 @@ def _npz(path: Path) -> Any:
 
 def _matrix_market(path: Path) -> Any:
     text = "\n".join(line.strip() for line in read_text(path).splitlines() if line.strip()) + "\n"
-    _check_shape(scipy.io.mminfo(io.StringIO(text))[:2])
+    *shape, entries = scipy.io.mminfo(io.StringIO(text))[:3]
+    _check_shape(tuple(shape), MAX_LENGTH)
+    if entries > 2 * len(text):
+        raise invalid(path.name, f"declares {entries:,} entries and is too short to hold them; save it again")
     return scipy.io.mmread(io.StringIO(text))
 
 

@@ -110,17 +110,21 @@ def or_symbol(read: Callable[[Any], Any], *names: str) -> Callable[[Any], Any]:
     return reader
 
 
-def side(value: object) -> Any:
-    """A power of two, or a symbolic one: a SymPy expression, "N", "L" or "2^n"."""
+def any_side(value: object) -> Any:
+    """A number of cells, or a symbolic power of two: a SymPy expression, "N", "L" or "2^n"."""
     if isinstance(value, sympy.Expr) and value.free_symbols:
         return value
     if isinstance(value, str) and (match := _SYMBOLIC_SIDE.fullmatch(_compact(value))):
         symbol = sympy.Symbol(match[1] or match[2], positive=True, integer=True)
         return 2**symbol if match[1] else symbol
-    number = integer(value)
-    if number < 1 or number & (number - 1):
-        nearest = 1 << max(number, 1).bit_length() if number > 1 else 1
-        raise invalid(value, f"must be a power of two, such as {nearest}")
+    return positive_integer(value)
+
+
+def side(value: object) -> Any:
+    """As `any_side`, for a power of two."""
+    number = any_side(value)
+    if isinstance(number, int) and number.bit_count() > 1:
+        raise invalid(value, f"must be a power of two, such as {1 << number.bit_length()}")
     return number
 
 

@@ -5,6 +5,7 @@ Each field names its reader with `key`. The same reader checks a Python argument
 
 from __future__ import annotations
 
+import dataclasses
 import difflib
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
@@ -141,7 +142,13 @@ def boolean(value: object) -> bool:
 
 def as_plain(value: Any) -> Any:
     """A record as the JSON or TOML values that would read back to it."""
-    if attrs.has(type(value)):
+    if isinstance(value, str | int | float):
+        return value
+    if hasattr(value, "to_plain"):
+        return value.to_plain()
+    if dataclasses.is_dataclass(value):
+        return {field.name: as_plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if attrs.has(type(value)) and not hasattr(value, "signature"):  # a bloq is only named
         items = attrs.asdict(value, recurse=False).items()
         return {name: as_plain(item) for name, item in items if item is not None}
     if isinstance(value, Mapping):
@@ -150,4 +157,4 @@ def as_plain(value: Any) -> Any:
         return [as_plain(item) for item in value]
     if isinstance(value, complex):
         return str(value).strip("()") if value.imag else value.real
-    return value if isinstance(value, str | int | float) else str(value)
+    return as_plain(value.tolist()) if hasattr(value, "tolist") else str(value)

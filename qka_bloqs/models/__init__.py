@@ -1,22 +1,28 @@
 """Model to KoopmanSystem."""
 
+from qka_bloqs.models.bosons import Bosons
+from qka_bloqs.models.custom import CustomSystem
 from qka_bloqs.models.fermions.hypercube import Hypercube
 from qka_bloqs.models.fermions.lattice import Lattice
 from qka_bloqs.models.fermions.majorana import Majorana
 from qka_bloqs.models.interface import Model
 from qka_bloqs.models.limit_cycles import LimitCycles
+from qka_bloqs.models.lindblad import Lindblad
 from qka_bloqs.models.linear import Linear
 from qka_bloqs.models.oracle import Oracle
 from qka_bloqs.models.populations.explicit import Population
 from qka_bloqs.models.populations.ring import PopulationRing
 from qka_bloqs.models.separation import SeparationFamily
 
+#: Those that a study file can name.
 MODELS: dict[str, type] = {
     model.kind: model
     for model in (
         Lattice,
         Hypercube,
         Majorana,
+        Bosons,
+        Lindblad,
         Population,
         PopulationRing,
         SeparationFamily,
@@ -28,9 +34,12 @@ MODELS: dict[str, type] = {
 
 __all__ = [
     "MODELS",
+    "Bosons",
+    "CustomSystem",
     "Hypercube",
     "Lattice",
     "LimitCycles",
+    "Lindblad",
     "Linear",
     "Majorana",
     "Model",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 from qualtran.resource_counting import GateCounts
@@ -18,6 +18,7 @@ from qka_bloqs.system import Assumption, Closure, KoopmanSystem, NormRange, Spec
 
 _NO_ANSWER = "An oracle model is a black box, so it can be costed but not simulated."
 _width = numbers.checked(numbers.integer, lambda n: 1 <= n <= 10**6, "must be from 1 to 1e6")
+weight_reader = numbers.checked(numbers.real, lambda x: 0 <= x <= 1, "must be from 0 to 1")
 
 
 def norm_range(value: object) -> tuple[float, ...]:
@@ -65,9 +66,7 @@ class Oracle:
     norm: tuple[float, float] | None = key(norm_range, None)
     normal: bool = key(boolean, False)
     gap: float | None = key(numbers.positive_real, None)
-    oscillatory_weight: float | None = key(
-        numbers.checked(numbers.real, lambda x: 0 <= x <= 1, "must be from 0 to 1"), None
-    )
+    oscillatory_weight: float | None = key(weight_reader, None)
     ancillas: int = key(_width, 1)
     query_cost: QueryCost | None = key(record_of(QueryCost), None)
 
@@ -118,36 +117,41 @@ class Oracle:
         )
 
     def spectrum(self) -> Spectrum:
-        if not self.normal:
-            raise invalid(False, "frequencies need a normal generator; set it to true if K is normal", "model.normal")
-        if self.log_norm > 0:
-            raise invalid(
-                self.log_norm,
-                "is above 0, so the generator is unstable and has no lasting frequencies; shift K",
-                "model.log_norm",
-            )
-        if self.oscillatory_weight is None:
-            raise InputError([Problem("model.oscillatory_weight", "is missing; add a lower bound on it, such as 0.5")])
-        weight = self.oscillatory_weight if self.log_norm == 0 else 0
-        if 0 < weight < 1 and (self.gap is None or self.gap > self.alpha):
-            raise invalid(
-                self.gap, f"must be the slowest rate of the modes that decay, up to alpha = {self.alpha:g}", "model.gap"
-            )
-        decay = (
-            f"gap {self.gap:g} and oscillatory weight at least {weight:g}"
-            if 0 < weight < 1
-            else "no decaying mode in g(0)"
-        )
-        return Spectrum(
-            self.gap if weight < 1 else None,
-            weight,
-            False,
-            self.alpha,
-            Assumption(f"K is normal, with {decay}", "assumed"),
-        )
+        return declared_spectrum(self)
 
     def lasting_frequencies(self) -> Distribution:
         raise QKAError(_NO_ANSWER)
 
     def answer(self, time: float, steps: int) -> Answer:
         raise QKAError(_NO_ANSWER)
+
+
+def declared_spectrum(model: Any) -> Spectrum:
+    """From the `normal`, `log_norm`, `alpha`, `gap` and `oscillatory_weight` that a model states."""
+    if not model.normal:
+        raise invalid(False, "frequencies need a normal generator; set it to true if K is normal", "model.normal")
+    if model.log_norm > 0:
+        raise invalid(
+            model.log_norm,
+            "is above 0, so the generator is unstable and has no lasting frequencies; shift K",
+            "model.log_norm",
+        )
+    if model.oscillatory_weight is None:
+        raise InputError([Problem("model.oscillatory_weight", "is missing; add a lower bound on it, such as 0.5")])
+    weight = model.oscillatory_weight if model.log_norm == 0 else 0
+    if 0 < weight < 1 and (model.gap is None or model.gap > model.alpha):
+        raise invalid(
+            model.gap, f"must be the slowest rate of the modes that decay, up to alpha = {model.alpha:g}", "model.gap"
+        )
+    decay = (
+        f"gap {model.gap:g} and oscillatory weight at least {weight:g}"
+        if 0 < weight < 1
+        else "no decaying mode in g(0)"
+    )
+    return Spectrum(
+        model.gap if weight < 1 else None,
+        weight,
+        False,
+        model.alpha,
+        Assumption(f"K is normal, with {decay}", "assumed"),
+    )

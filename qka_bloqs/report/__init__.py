@@ -19,7 +19,7 @@ from qka_bloqs.study.simulate import Simulation
 from qka_bloqs.study.study import Study
 from qka_bloqs.study.sweep import Sweep
 
-__all__ = ["page", "render", "render_list", "render_study", "save_plot"]
+__all__ = ["data_frame", "page", "plot", "render", "render_list", "render_study"]
 
 FORMATS = ("table", "json", "csv", "markdown", "latex")
 _FOR_PEOPLE = {"table": tables.as_text, "markdown": tables.as_markdown, "latex": tables.as_latex}
@@ -61,11 +61,25 @@ def render_list(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]
     return tables.as_csv(table) if format == "csv" else _FOR_PEOPLE[format]([table])
 
 
-def save_plot(result: Comparison | Estimate | Sweep, path: str | Path) -> None:
+def plot(result: Comparison | Estimate | Sweep, path: str | Path | None) -> Any:
+    """Saved if there is a path, and otherwise returned as a figure that a notebook shows."""
     from qka_bloqs.report import charts, plots, style  # Matplotlib's figures take a while to import
 
     draw: Any = {Comparison: charts.crossover_figure, Estimate: charts.frontier_figure, Sweep: plots.sweep_figure}
-    style.save_figure(lambda: draw[type(result)](result), path)
+    if path is None:
+        return style.shown_in_notebooks(lambda: draw[type(result)](result))
+    return style.save_figure(lambda: draw[type(result)](result), path)
+
+
+def data_frame(sweep: Sweep) -> Any:
+    import pandas
+
+    table = results.sweep_table(sweep, for_people=False)
+    columns = dict(zip(table.header, zip(*table.rows, strict=True), strict=True))
+    exact = {name for name, cells in columns.items() if any(isinstance(cell, int) and cell >= 2**63 for cell in cells)}
+    return pandas.DataFrame(
+        {name: pandas.Series(cells, dtype=object if name in exact else None) for name, cells in columns.items()}
+    )
 
 
 def page(study: Study) -> str:

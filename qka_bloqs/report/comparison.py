@@ -17,6 +17,10 @@ SIZE_NAMES = {
 }
 
 
+def _unit(comparison: Comparison) -> str:
+    return SIZE_NAMES.get(comparison.estimate.study["model"]["kind"], "units of the model's size")
+
+
 def _crossover(comparison: Comparison, baseline: Baseline, size: int | None) -> str:
     if baseline.cost is None or not comparison.points:
         return "n/a"
@@ -30,7 +34,7 @@ def _from(comparison: Comparison, size: int | None) -> str:
         return f"at no size up to {power_of_two(comparison.points[-1].size)}"
     if size == comparison.points[0].size:
         return "at every size"
-    return f"from {power_of_two(size)} {SIZE_NAMES[comparison.estimate.study['model']['kind']]}"
+    return f"from {power_of_two(size)} {_unit(comparison)}"
 
 
 def verdicts(comparison: Comparison) -> list[str]:
@@ -57,6 +61,9 @@ def verdicts(comparison: Comparison) -> list[str]:
         if comparison.seconds is None
         else f"takes at least {duration(comparison.seconds)}"
     )
+    model = comparison.estimate.study["model"]
+    free_queries = model["kind"] == "oracle" and "query_cost" not in model
+    ours += " even if its queries, whose cost is not given, are free" * free_queries
     if not fitting:
         least = min(
             (each for each in comparison.baselines if each.unit == OPERATIONS and each.cost),
@@ -67,8 +74,9 @@ def verdicts(comparison: Comparison) -> list[str]:
         )
         return [*lines, f"No classical method fits a laptop: {least.name.lower()} takes {needs}. QKA {ours}."]
     best = min(fitting, key=lambda other: other.laptop_seconds or 0)
+    outcome = "A laptop wins" if comparison.laptop_wins else "A laptop may win" if free_queries else "A laptop loses"
     theirs = f"{best.name.lower()} takes about {duration(best.laptop_seconds or 0)}"
-    return [*lines, f"{'A laptop wins' if comparison.laptop_wins else 'A laptop loses'}: {theirs}, and QKA {ours}."]
+    return [*lines, f"{outcome}: {theirs}, and QKA {ours}."]
 
 
 def _cost(count: int | None) -> Any:
@@ -110,7 +118,7 @@ def comparison_tables(comparison: Comparison) -> list[Table]:
     ]
     notes = [[other.name, other.note] for other in comparison.baselines]
     if comparison.points:
-        unit, largest = SIZE_NAMES[estimate.study["model"]["kind"]], power_of_two(comparison.points[-1].size)
+        unit, largest = _unit(comparison), power_of_two(comparison.points[-1].size)
         notes.append(["Crossover", f"The least power of two, in {unit}, from which QKA is lower, up to {largest}."])
         notes.append(
             [

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 import qka_bloqs
 from qka_bloqs.costs.graph import Node, call_graph
 from qka_bloqs.errors import QKAError
+from qka_bloqs.models import MODELS
 from qka_bloqs.report import charts, formulas
 from qka_bloqs.report.comparison import comparison_tables, verdicts
 from qka_bloqs.report.plots import scaling_figure
@@ -138,6 +139,7 @@ def report(study: Study) -> str:
         "regime": formula.regime,
         "equations": formulas.equations(formula),
         "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
+        "is_file": type(study.model) in MODELS.values(),
         "study": render_study(study, as_json=False),
     }
     return environment.get_template("report.html").render(content)

@@ -35,14 +35,25 @@ def _size(model: Mapping[str, Any]) -> str:
             return f"{power_of_two(shape[0])} cells on each of {len(shape)} axes"
         return " × ".join(str(power_of_two(side)) for side in shape) + " cells"
     if "size" in model:
-        return f"{power_of_two(model['size'])} {_COUNTED[kind]}"
+        return (
+            f"{power_of_two(model['size'])} {_COUNTED[kind]}"
+            if kind in _COUNTED
+            else f"size {power_of_two(model['size'])}"
+        )
     if kind == "oracle":
         return f"{model['qubits']} qubits"
     if kind == "majorana":
         return f"{len(model['h']) // 2} modes"
     if kind == "population":
         return f"{len(model['rates'])} populations"
-    return f"β = {model['beta']:g}" if kind == "separation-family" else f"{len(model['initial'])} variables"
+    if kind in ("linear", "lindblad", "bosons"):
+        count, noun = {
+            "linear": ("initial", "variables"),
+            "lindblad": ("initial", "qubits"),
+            "bosons": ("hopping", "modes"),
+        }[kind]
+        return f"{power_of_two(len(model[count]))} {noun}"
+    return f"β = {model['beta']:g}" if kind == "separation-family" else ""
 
 
 def headline(study: Mapping[str, Any]) -> str:
@@ -57,7 +68,7 @@ def headline(study: Mapping[str, Any]) -> str:
         if key != "kind" and (key != "axis" or task["weights"] == "current")
     )
     how = f"baseline {method['baseline']}" if "baseline" in method else f"route {method['route']}"
-    line = f"{task['kind']}, {model['kind']} of {_size(model)}: {settings}, {how}"
+    line = f"{task['kind']}, {' of '.join(filter(None, (model['kind'], _size(model))))}: {settings}, {how}"
     return f"{study['title']} ({line})" if "title" in study else line
 
 

@@ -34,6 +34,7 @@ _SIZES = {
     "lattice": "Side of the lattice, in cells",
     "hypercube": "Modes $N$",
     "population-ring": "Populations $d$",
+    "oracle": "Dimension",
     "limit-cycles": "Oscillators",
 }
 
@@ -54,7 +55,7 @@ def size_axis(axes: Any, kind: str) -> None:
     """For a horizontal axis that holds log₂ of the size."""
     axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda bits, _: f"$2^{{{bits:g}}}$"))
-    axes.set_xlabel(_SIZES.get(kind, "Dimension"))
+    axes.set_xlabel(_SIZES.get(kind, "Size"))
 
 
 def image(draw: Callable[[], Figure], suffix: str) -> bytes:
@@ -68,3 +69,11 @@ def save_figure(draw: Callable[[], Figure], path: str | Path) -> None:
     path = Path(path)
     check_plot_path(path)
     write_whole(path, image(draw, path.suffix.lower()), "plot")
+
+
+def shown_in_notebooks(draw: Callable[[], Figure]) -> Figure:
+    """Without pyplot, a notebook would not know how to show a figure."""
+    with matplotlib.rc_context(_STYLE):
+        figure = draw()
+    figure._repr_svg_ = lambda: image(lambda: figure, ".svg").decode()  # type: ignore[attr-defined]
+    return figure

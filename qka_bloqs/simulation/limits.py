@@ -2,32 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 from qualtran import Bloq
 
-from qka_bloqs.circuits.circuit import Circuit, base_of
 from qka_bloqs.circuits.hamiltonian_simulation import HamiltonianSimulation
 from qka_bloqs.circuits.kernel_reflection import KernelSearch
 from qka_bloqs.circuits.multipliers import AveragedPencil
 from qka_bloqs.circuits.phase_estimation import PhaseEstimation
 from qka_bloqs.circuits.queries import BlackBox, Query
+from qka_bloqs.circuits.tabulated import TableEncoding
 from qka_bloqs.classical.signal import check_computable
-from qka_bloqs.costs.counts import callees
+from qka_bloqs.costs.counts import subroutines
 from qka_bloqs.errors import QKAError, TooLargeError
 
-MAX_SYSTEM_QUBITS = 8
+MAX_SYSTEM_QUBITS = 10
 #: The passes of the longest loop, times the amplitudes that each acts on. It is a few minutes' work.
 MAX_WORK = 2**30
 _MAX_PASSES = 50_000
-
-
-def _bloqs(bloq: Bloq, seen: set[Bloq]) -> Iterator[Bloq]:
-    if (base := base_of(bloq)) not in seen:
-        seen.add(base)
-        yield base
-        for callee, _ in callees(base) if isinstance(base, Circuit) else ():
-            yield from _bloqs(callee, seen)
 
 
 def _loop(bloq: Bloq) -> tuple[int, int]:
@@ -44,18 +34,23 @@ def _loop(bloq: Bloq) -> tuple[int, int]:
 
 
 def check_simulable(bloq: Bloq) -> None:
-    parts = list(_bloqs(bloq, set()))
+    parts = list(subroutines(bloq))
     for part in parts:
         if isinstance(part, BlackBox):
             raise QKAError(
                 f"{part.name} is a black box with no circuit, so this study can be costed but not simulated."
+            )
+        if isinstance(part, TableEncoding):
+            raise TooLargeError(
+                f"This system is too large to simulate: {part.matrix} is loaded through registers of over 100 qubits. "
+                "Use at most 256 rows and 4,096 entries, or cost it with `qka estimate`."
             )
     if (
         width := max((part.system_bitsize for part in parts if isinstance(part, Query)), default=0)
     ) > MAX_SYSTEM_QUBITS:
         raise TooLargeError(
             f"This system is too large to simulate: its state takes {width} qubits, and the limit is "
-            f"{MAX_SYSTEM_QUBITS} (8 fermion modes). Use a smaller size, as with --set size=4, or cost it with `qka "
+            f"{MAX_SYSTEM_QUBITS} (16 fermion modes). Use a smaller size, as with --set size=4, or cost it with `qka "
             "estimate`."
         )
     for part in parts:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
 import attrs
+import scipy.special
 
 from qka_bloqs import progress
 from qka_bloqs.baselines import baselines_of, query_count
@@ -15,11 +17,13 @@ from qka_bloqs.costs.hardware import Hardware
 from qka_bloqs.costs.physical import physical_cost
 from qka_bloqs.errors import QKAError, invalid
 from qka_bloqs.inputs.records import as_plain
+from qka_bloqs.models.custom import Model as UsersModel
 from qka_bloqs.models.interface import underlying
-from qka_bloqs.study.design import designs
+from qka_bloqs.study.design import Design, designs
 from qka_bloqs.study.display import Displayed
 from qka_bloqs.study.estimate import SCHEMA, Alternative, Estimate, alternative
 from qka_bloqs.study.method import Method
+from qka_bloqs.symbolic.exact import rounded
 
 LAPTOP_OPERATIONS_PER_SECOND = 10**10
 LAPTOP_BYTES = 16 * 2**30
@@ -112,9 +116,23 @@ class Comparison(Displayed):
             "laptop_wins": self.laptop_wins,
         }
 
-    def plot(self, path: Any) -> None:
+    def plot(self, path: Any = None) -> Any:
         """Draw each method's cost and qubits against the size."""
-        self.reporter.save_plot(self, path)
+        return self.reporter.plot(self, path)
+
+
+def _by_medians(design: Design, failure: float) -> tuple[int, int]:
+    """The least T count if an odd number of estimations may each fail more often, and that number."""
+
+    def cost(estimates: int) -> int:
+        each = scipy.special.betaincinv(estimates // 2 + 1, estimates // 2 + 1, failure)
+        return (
+            estimates
+            * design.chain.values({"failure": rounded(each, up=False, digits=2)})[design.chain["total_t_count"].symbol]
+        )
+
+    digits = math.log(1 / failure)
+    return min((cost(count), count) for count in {2 * round(digits * factor) + 1 for factor in (0.2, 0.4, 0.6, 0.9)})
 
 
 def _quantum(study: Any, name: str) -> Iterator[Baseline]:
@@ -136,6 +154,15 @@ def _quantum(study: Any, name: str) -> Iterator[Baseline]:
         note += "".join(
             f" {each.status.capitalize()}: {each.claim}."
             for each in found[0].blueprint.computed(found[0].chain.values())[:1]
+        )
+    if name == "carleman":
+        order = found[0].chain.values()[found[0].chain["truncation_order"].symbol]
+        note += f" Its order is {order}: like QKA's, the least that can be proved, which may be more than is needed."
+    if name == "rectangular-window" and best.solver in ("walk", "exponential"):
+        cost, estimates = min((best.t_count, 1), _by_medians(found[0], study.task.failure))
+        best = attrs.evolve(best, t_count=cost)
+        note += f" It takes the median of {estimates} estimations on one register, costed as that many runs." * (
+            estimates > 1
         )
     note = note if best.t_count else "The answer is known, so it too needs no circuit."
     yield Baseline(name=_NAMES[name], unit=T_GATES, cost=best.t_count, qubits=fewest.qubits, note=note)
@@ -180,7 +207,9 @@ def _crossover(grid: list[int], lower: Callable[[int], bool | None]) -> int | No
 
 def _size_of(study: Mapping[str, Any]) -> int:
     model = study["model"]
-    return max(model["shape"]) if "shape" in model else model.get("size") or 2 ** model.get("qubits", 0)
+    if model["kind"] in ("lattice", "oracle"):
+        return max(model["shape"]) if "shape" in model else 2 ** model["qubits"]
+    return model["size"] if isinstance(model.get("size"), int) else 1
 
 
 def _fastest(estimate: Estimate, hardware: Hardware | None) -> float | None:
@@ -200,6 +229,8 @@ def compare(study: Any) -> Comparison:
     estimate = study.estimate()
     if not all(isinstance(value, int | float) for value in estimate.parameters.values()):
         raise QKAError("A study with symbols cannot be compared; give its size, time and error as numbers.")
+    users = isinstance(study.model, UsersModel)
+    refusal = ValueError if users else QKAError
     examined: dict[int, tuple[Alternative, dict[str, Baseline]]] = {}
 
     @cache
@@ -207,12 +238,14 @@ def compare(study: Any) -> Comparison:
         try:
             resized = study.set({"size": 2**n})
             examined[n] = alternative(designs(resized.model, resized.task, resized.method)[0]), _baselines(resized)
-        except QKAError:  # a size that the model does not have, or at which it is refused
+        except refusal:  # a size that the model does not have, or at which it is refused
             return None
         return examined[n]
 
     own = (_size_of(estimate.study) - 1).bit_length()
-    grid = [n for n in progress.track(sorted({*_LOG_SIZES, own}), "Comparing sizes") if at(n)]
+    # A user's model may write out its matrix, so it is not built larger than it was given.
+    sizes = sorted(n for n in {*_LOG_SIZES, own} if not users or n <= own)
+    grid = [n for n in progress.track(sizes, "Comparing sizes") if at(n)]
 
     def crossed(baseline: Baseline) -> Baseline:
         def lower(n: int, field: str) -> bool | None:

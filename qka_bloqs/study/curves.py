@@ -41,6 +41,9 @@ def _spread(items: Sequence[Any], most: int) -> list[Any]:
 
 def _between(key: str, values: Sequence[float]) -> list[Any]:
     low, high = min(values), max(values)
+    if canonical(key) == "size" and any(int(value).bit_count() > 1 for value in values):
+        # Powers of two have cheaper circuits, and would put teeth in the curve.
+        return [int(size) | 1 for size in np.geomspace(float(low), float(high), _CURVE_POINTS)[1:-1]]
     if canonical(key) == "size":
         return _spread([2**bits for bits in range(math.ceil(math.log2(low)), int(high).bit_length())], _CURVE_POINTS)
     if canonical(key) in _CONTINUOUS:

@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 
 
 class Displayed:
-    #: The report floor, which stands above this one. `qka_bloqs.api` plugs it in.
+    #: The floor above this one, which `qka_bloqs.api` plugs in.
     reporter: ClassVar[Any] = None
+    exporter: ClassVar[Any] = None
 
     def render(self, format: str = "table") -> str:
         """As the command line prints it: `table`, `json`, `csv`, `markdown` or `latex`."""

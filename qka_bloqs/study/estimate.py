@@ -98,9 +98,9 @@ class Estimate(Displayed):
     assumptions: tuple[Assumption, ...]
     physical: Physical | None = None
 
-    def plot(self, path: Any) -> None:
+    def plot(self, path: Any = None) -> Any:
         """Draw the frontier of physical qubits against run time."""
-        self.reporter.save_plot(self, path)
+        return self.reporter.plot(self, path)
 
     def to_dict(self) -> dict[str, Any]:
         """As `qka estimate --format json` prints it."""

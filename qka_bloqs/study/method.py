@@ -28,7 +28,7 @@ class Method:
     Args:
         route: `paper` builds the algorithm as published, and `cheapest` the one with the lowest T count.
         solver: One of the task's solvers, which docs/studies.md lists.
-        encoding: `sparse` or `structured`.
+        encoding: `sparse`, `structured` or, for a large matrix, `select-swap`.
         amplification: `none` post-selects and repeats; `fixed-point` and `grover` amplify where that is cheaper.
         truncation_order: The order of a Carleman hierarchy, to be assumed enough.
         rotations: The cost of a rotation: `mixed-fallback` or `ross-selinger`.
@@ -37,7 +37,7 @@ class Method:
 
     route: str = key(one_of("cheapest", "paper"), "cheapest")
     solver: str | None = key(one_of(*_SOLVERS), None)
-    encoding: str | None = key(one_of("sparse", "structured"), None)
+    encoding: str | None = key(one_of("sparse", "structured", "select-swap"), None)
     amplification: str | None = key(one_of("none", "fixed-point", "grover"), None)
     truncation_order: int | None = key(
         numbers.checked(numbers.integer, lambda n: 1 <= n <= 10**6, "must be from 1 to 1e6"), None

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import attrs
@@ -14,7 +16,7 @@ from qka_bloqs.algorithms.tasks import TASKS
 from qka_bloqs.costs.hardware import Hardware
 from qka_bloqs.errors import InputError, Problem, invalid
 from qka_bloqs.inputs.matrices import paths_relative_to
-from qka_bloqs.inputs.records import canonical, one_of, record, suggest, table
+from qka_bloqs.inputs.records import canonical, one_of, record, record_of, suggest, table
 from qka_bloqs.inputs.text import read_text
 from qka_bloqs.models import MODELS
 from qka_bloqs.study.catalogue import example
@@ -51,15 +53,38 @@ def load(source: str | Path) -> tuple[dict[str, Any], Path]:
 
 def as_tables(value: Any) -> Any:
     """A record as nested dictionaries and lists, with its values as they are."""
-    if attrs.has(type(value)):
+    if attrs.has(type(value)) and all("read" in field.metadata for field in attrs.fields(type(value))):
         return {name: as_tables(item) for name, item in attrs.asdict(value, recurse=False).items() if item is not None}
     if isinstance(value, Mapping):
         return {name: as_tables(item) for name, item in value.items()}
     return [as_tables(item) for item in value] if isinstance(value, list | tuple) else value
 
 
+def changed(study: Any, changes: Mapping[str, Any]) -> tuple[Any, ...]:
+    """The parts of a study with new values. A part that no change touches is not read again."""
+    paths = {path: _steps(path) for path in changes}
+    touched = {steps[0] for steps in paths.values() if steps}
+    tables = {name: part for name, part in attrs.asdict(study, recurse=False).items() if part is not None}
+    if dataclasses.is_dataclass(study.model):
+        own = {path: steps for path, steps in paths.items() if steps[:1] == ["model"]}
+        fields = {canonical(field.name): field.name for field in dataclasses.fields(study.model)}
+        for path, steps in own.items():
+            if len(steps) != 2 or steps[1] not in fields:
+                raise invalid(changes[path], f"unknown key; {suggest(steps[-1], fields.values())}", path)
+            tables["model"] = dataclasses.replace(tables["model"], **{fields[steps[1]]: changes[path]})
+        changes, touched = {path: value for path, value in changes.items() if path not in own}, touched - {"model"}
+    kept = {name: tables.pop(name) for name in _TABLES if name in tables and name not in touched}
+    for name in {"model", "task"} & set(tables):
+        tables[name] = {"kind": tables[name].kind} | as_tables(tables[name])
+    return structure(tables, changes, Path(), kept, MODELS | {study.model.kind: type(study.model)})
+
+
+def _steps(path: str) -> list[str]:
+    return [canonical(step) for step in re.split(r"[.\[\]]+", _SHORTHANDS.get(canonical(path), path)) if step.strip()]
+
+
 def _assign(tables: dict[str, Any], path: str, value: Any) -> None:
-    steps = [canonical(step) for step in re.split(r"[.\[\]]+", _SHORTHANDS.get(canonical(path), path)) if step.strip()]
+    steps = _steps(path)
     if steps != ["title"] and (len(steps) < 2 or steps[0] not in _TABLES):
         raise invalid(value, "unknown key; use size, time, error or a dotted path such as model.boundary", path)
     place: Any = tables
@@ -95,8 +120,14 @@ def _of_kind(kinds: Mapping[str, type], given: Any, inherited: set[str]) -> Any:
     )
 
 
-def structure(given: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> tuple[Any, ...]:
-    """The model, task, method, hardware and title. All the problems found are raised together."""
+def structure(
+    given: Mapping[str, Any],
+    changes: Mapping[str, Any],
+    folder: Path,
+    kept: Mapping[str, Any] = MappingProxyType({}),
+    models: Mapping[str, type] = MODELS,
+) -> tuple[Any, ...]:
+    """The model, task, method, hardware and title; `kept` ones are read already. All problems come together."""
     problems: list[Problem] = []
 
     def attempt(prefix: str, action: Callable[[], Any]) -> Any:
@@ -116,19 +147,19 @@ def structure(given: Mapping[str, Any], changes: Mapping[str, Any], folder: Path
             attempt("", lambda: _assign(tables, path, value))
     heading = attempt("title", lambda: title(tables.pop("title"))) if "title" in tables else None
     problems += [Problem(name, f"unknown table; {suggest(name, _TABLES)}") for name in tables if name not in _TABLES]
-    problems += [Problem(name, f"is missing; add a [{name}] table") for name in ("model", "task") if name not in tables]
-    model: Any = None
-    task = None
-    if "model" in tables:
-        with paths_relative_to(folder):
-            model = attempt("model", lambda: _of_kind(MODELS, tables["model"], set()))
-    if model and sizes:
-        model = attempt("size", lambda: model.resized(sizes[-1]))
-    if "task" in tables:
-        with paths_relative_to(folder):
-            task = attempt("task", lambda: _of_kind(TASKS, tables["task"], inherited))
-    method = attempt("method", lambda: record(Method, tables.get("method", {})))
-    hardware = attempt("hardware", lambda: record(Hardware, tables["hardware"])) if "hardware" in tables else None
+    missing = (name for name in ("model", "task") if name not in tables and name not in kept)
+    problems += [Problem(name, f"is missing; add a [{name}] table") for name in missing]
+    readers: dict[str, Callable[[Any], Any]] = {
+        "model": lambda keys: _of_kind(models, keys, set()),
+        "task": lambda keys: _of_kind(TASKS, keys, inherited),
+        "method": record_of(Method),
+        "hardware": record_of(Hardware),
+    }
+    with paths_relative_to(folder):
+        parts = {name: attempt(name, lambda: read(tables[name])) for name, read in readers.items() if name in tables}
+    parts = {"method": Method(), **kept, **parts}
+    if parts.get("model") and sizes:
+        parts["model"] = attempt("size", lambda: parts["model"].resized(sizes[-1]))
     if problems:
         raise InputError(problems)
-    return model, task, method, hardware, heading
+    return *(parts.get(name) for name in _TABLES), heading

@@ -163,7 +163,9 @@ def _samples(
     return _Outcome(found, reference, error, succeeded if isinstance(task, Frequencies) else within, bool(enough))
 
 
-def simulate_estimate(estimate: Estimate, decoder: Decoder | None, model: Model, task: Task) -> Simulation:
+def simulate_estimate(
+    estimate: Estimate, decoder: Decoder | None, model: Model, task: Task, solve: Any = None
+) -> Simulation:
     if any(map(is_symbolic, estimate.parameters.values())):
         raise QKAError("A study with symbols cannot be simulated; give its size, time and error as numbers.")
     for stage in estimate.stages:
@@ -173,7 +175,7 @@ def simulate_estimate(estimate: Estimate, decoder: Decoder | None, model: Model,
             f"task.error = {task.error:g} is below what double precision can check; simulate with at least "
             f"{MIN_ERROR:g}."
         )
-    answer = classical_answer(model, task)
+    answer = classical_answer(model, task, solve)
     if isinstance(task, SteadyEncoding):
         outcome = _matrix(estimate.bloq, *answer)
     elif decoder is None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from qka_bloqs.costs.hardware import Hardware
 from qka_bloqs.errors import InputError, QKAError, invalid
 from qka_bloqs.inputs.records import as_plain, key, record_of
 from qka_bloqs.models import Model
+from qka_bloqs.models.custom import Model as UsersModel
 from qka_bloqs.study import reading
 from qka_bloqs.study.compare import Comparison, compare
 from qka_bloqs.study.design import designs
@@ -37,6 +39,10 @@ class Study:
 
     @model.validator
     def _is_model(self, _: Any, value: Any) -> None:
+        if isinstance(value, UsersModel) and not dataclasses.is_dataclass(value):
+            raise invalid(
+                value, "must be a dataclass; put @dataclasses.dataclass(frozen=True) above its class", "model"
+            )
         if not hasattr(type(value), "base") and not hasattr(value, "system"):
             raise invalid(value, "must be a model, such as qka.Lattice(...)", "model")
 
@@ -60,7 +66,7 @@ class Study:
         """The study as understood, with defaults filled in."""
         tables = {
             "title": self.title,
-            "model": {"kind": self.model.kind} | (as_plain(self.model) if attrs.has(type(self.model)) else {}),
+            "model": {"kind": self.model.kind} | as_plain(self.model),
             "task": {"kind": self.task.kind} | as_plain(self.task),
             "method": as_plain(self.method),
             "hardware": self.hardware and as_plain(self.hardware),
@@ -69,10 +75,7 @@ class Study:
 
     def set(self, changes: Mapping[str, Any]) -> Study:
         """A copy with new values. A key is a dotted path, or `size`, `time`, `error` or `route`."""
-        tables = reading.as_tables(self)
-        for name in ("model", "task"):
-            tables[name] = {"kind": getattr(self, name).kind} | tables[name]
-        return Study(*reading.structure(tables, changes, Path()))
+        return Study(*reading.changed(self, changes))
 
     def estimate(self) -> Estimate:
         return on_hardware(estimate_design(designs(self.model, self.task, self.method), self.to_dict()), self.hardware)
@@ -92,6 +95,10 @@ class Study:
         """One self-contained HTML page."""
         return Displayed.reporter.page(self)
 
+    def export(self, to: str) -> str:
+        """For another tool: `qref`, `qasm`, `dot`, `microsoft` or `bibtex`."""
+        return Displayed.exporter.export(self, to)
+
     def simulate(self) -> Simulation:
         """Run the costed circuit in Cirq, with exact rotations."""
         if self.method.baseline == "state-based":
@@ -100,7 +107,13 @@ class Study:
             )
         found = designs(self.model, self.task, self.method)
         decoder = bind(found[0].blueprint.decoder, found[0].chain.values())
-        return simulate_estimate(estimate_design(found, self.to_dict()), decoder, found[0].model, self.task)
+        return simulate_estimate(
+            estimate_design(found, self.to_dict()),
+            decoder,
+            found[0].model,
+            self.task,
+            getattr(self.model, "solve", None),
+        )
 
 
 def estimate(model: Model, task: Task, **method: Any) -> Estimate:

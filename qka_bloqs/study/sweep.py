@@ -49,9 +49,13 @@ class Sweep(Displayed):
             for point, estimate in zip(self.points, self.estimates, strict=True)
         ]
 
-    def plot(self, path: Any) -> None:
+    def to_pandas(self) -> Any:
+        """A DataFrame with the columns of the CSV form. A count beyond 64 bits stays an exact Python integer."""
+        return self.reporter.data_frame(self)
+
+    def plot(self, path: Any = None) -> Any:
         """Draw the formula against the first key, with marks where decomposed circuits were counted."""
-        self.reporter.save_plot(self, path)
+        return self.reporter.plot(self, path)
 
 
 def understood(value: Any) -> Any:

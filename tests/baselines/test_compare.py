@@ -5,8 +5,11 @@ import numpy as np
 import pytest
 
 import qka_bloqs as qka
+from qka_bloqs.algorithms.answers import classical_answer
 from qka_bloqs.baselines.classical import classical_costs
 from qka_bloqs.classical import kaiser
+from qka_bloqs.models.interface import underlying
+from qka_bloqs.study.compare import _quantum
 from tests.helpers import case, slope
 
 STATE_BASED = "State-based product formula"
@@ -71,6 +74,50 @@ def test_no_short_cut_applies_on_the_hypercube():
     costs = {each.name: each for each in classical_costs(study.model.base, study.task)}
     assert costs["Light cone"].operations is costs["Momentum space"].operations is None
     assert costs["Random vectors"].operations > 2**40
+    assert "Closed form" not in costs
+    densities = [
+        classical_answer(each.model.base, each.task)
+        for each in (
+            study.set({"size": 64, **changes}) for changes in ({}, {"model.hopping": 0}, {"model.potential": 0})
+        )
+    ]
+    assert min(abs(densities[0] - other) for other in densities[1:]) > 2 * study.task.error
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "closes"),
+    [
+        ("hypercube", {"task.kind": "heat"}, True),
+        ("hypercube", {"model.pairing": 0}, True),
+        ("kitaev-wire-heat", {}, True),
+        ("kitaev-wire-heat", {"model.hopping.0.amplitude": "1+1j"}, False),
+        ("kitaev-wire-heat", {"model.jumps.0.terms.1.offset": [1], "model.jumps.0.terms.1.op": "annihilate"}, False),
+    ],
+)
+def test_a_closed_form_is_found_exactly_where_the_answer_is_one_exponential(name, changes, closes):
+    study = qka.Study.load(name, changes | {"size": 8})
+    model = underlying(study.model)
+    steps = np.diff([classical_answer(model, study.set({"time": time}).task) for time in range(4)])
+    assert np.isclose(steps[0] * steps[2], steps[1] ** 2, rtol=1e-9, atol=0) == closes
+    assert ("Closed form" in [each.name for each in classical_costs(model, study.task)]) == closes
+
+
+def test_classical_methods_do_no_needless_work():
+    def cost(name, method, **changes):
+        study = qka.Study.load(name, {key.replace("__", "."): value for key, value in changes.items()})
+        return next(each.operations for each in classical_costs(study.model, study.task) if each.name == method)
+
+    assert cost("population-ring", "Light cone", time=1e9) == cost("population-ring", "Light cone", time=1e3)
+    wires = [cost("kitaev-wire-heat", "Light cone", model__boundary=ends, error=1e-4) for ends in ("open", "periodic")]
+    assert wires[0] <= wires[1]
+    assert cost("chain-decay-rates", "Momentum space") == cost("chain-decay-rates", "Momentum space", error=1e-6)
+
+
+def test_medians_keep_the_rectangular_window_logarithmic_in_the_failure():
+    study = qka.Study.load("limit-cycles", {"task.failure": 1e-9})
+    (baseline,) = _quantum(study, "rectangular-window")
+    assert 1 < baseline.cost / study.estimate().total.t_count < 20
+    assert "median" in baseline.note
 
 
 def test_a_baseline_that_cannot_do_the_task_says_so():

@@ -18,10 +18,10 @@ from qka_bloqs.baselines.state_based.plan import cut_up
 from qka_bloqs.circuits.hamming import HammingPhasing, Tally
 from qka_bloqs.simulation.flat import run_gates, to_cirq
 from qka_bloqs.study.design import designs
-from qka_bloqs.symbolic.chain import bind
+from qka_bloqs.symbolic.chain import Chain, bind
 from tests import lindblad
 from tests.helpers import case, case_answer, slope, unitary
-from tests.strategies import lattices
+from tests.strategies import FEW_MODES, lattices
 
 BOND = {"terms": [{"op": "annihilate", "amplitude": 0.4}, {"op": "create", "amplitude": "0.1+0.2j", "offset": [1]}]}
 WAVE = {"amplitude": -0.7, "frequencies": [0.618], "phase": 0.4}
@@ -110,8 +110,8 @@ def test_the_whole_state_converges_at_second_order_on_three_modes():
     assert slope([2, 4], errors) == pytest.approx(-2, abs=0.15)
 
 
-@settings(max_examples=12)
-@given(lattices())
+@settings(max_examples=15)
+@given(lattices([*FEW_MODES, ((3,), 1)]))
 def test_on_any_lattice_the_error_is_within_the_computed_and_the_proved_bound(model):
     assume(model.matrices().modes <= 4 and model.matrices().h)
     planned = Planned(model, qka.Heat(time=0.3, error=0.1, failure=0.1))
@@ -120,10 +120,20 @@ def test_on_any_lattice_the_error_is_within_the_computed_and_the_proved_bound(mo
     computed = splitting_error.computed_error(small, 0.3, 1)
     assert abs(heat_of(model, state) - heat_of(model, exact)) <= computed + 1e-9
     assert computed <= splitting_error.proved_constant(small) * 0.3**3 + 1e-12
-    # The layers add up to the model.
     assert splitting_error.computed_error(small, 0.3, 1000) < 1e-4 * computed + 1e-11
-    generator = splitting_error._Space(small.grid, np.zeros((1, len(model.shape)))).equation(sum(small.layers, ()))
+
+
+@settings(max_examples=30)
+@given(lattices([((3,), 1), ((5,), 2), ((7,), 1), ((8,), 1), ((10,), 1), ((11,), 1), ((3, 6), 1), ((9, 4), 1)]))
+def test_the_layers_add_up_to_the_model_and_no_two_terms_of_one_overlap(model):
+    model.fermions(chain := Chain())
+    cut = bind(cut_up(model, qka.Heat(time=1, error=0.1, failure=0.1)), chain.values())
+    generator = splitting_error._Space(cut.grid, np.zeros((1, len(model.shape)))).equation(sum(cut.layers, ()))
     np.testing.assert_allclose([generator.b[0], generator.y[0]], model.matrices().dense()[:2], atol=1e-11)
+    for layer in cut.layers:
+        runs = [run for part in layer for run in splitting_error._runs(part)]
+        sites = np.concatenate([cut.grid.place(run)[0].ravel() for run in runs])
+        assert len(set(sites)) == len(sites) == sum(run.count * len(run.sites) for run in runs)
 
 
 @pytest.mark.parametrize(
@@ -151,7 +161,7 @@ def test_the_shots_meet_the_error_and_are_not_wasteful():
         used += shots
     answers = float(planned.cut.offset) - means
     exact = heat_of(study.model, exact_state(study.model, 1))
-    assert used == estimate.repetitions
+    assert used - len(planned.cut.groups) < estimate.repetitions <= used
     assert np.mean(np.abs(answers - exact) > study.task.error) <= study.task.failure
     needed = scipy.stats.norm.isf(study.task.failure / 2) * answers.std()
     assert estimate.error_budget["sampling"] / 5 < needed < estimate.error_budget["sampling"]
@@ -180,7 +190,15 @@ def test_an_intensive_observable_needs_no_more_steps_and_fewer_shots_on_more_mod
     small, large, huge = (each.parameters for each in study.sweep({"size": [2**8, 2**12, 2**40]}))
     assert huge["trotter_steps"] <= large["trotter_steps"] <= small["trotter_steps"] < 100
     assert small["shots"] / large["shots"] == pytest.approx(16, rel=0.1)
-    assert huge["shots"] == 3
+    assert huge["shots"] == 1
+
+
+def test_layers_of_every_other_bond_are_costed():
+    changes = {"task.kind": "heat", "task.failure": 0.05, "method.baseline": "state-based", "method.solver": "shots"}
+    small, large = (
+        each.circuit.toffoli for each in qka.Study.load("tight-binding-chain", changes).sweep({"size": [2**30, 2**31]})
+    )
+    assert large == pytest.approx(2 * small, rel=1e-6)
 
 
 def test_what_it_cannot_do_is_refused():

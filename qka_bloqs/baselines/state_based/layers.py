@@ -114,20 +114,23 @@ _Placed = tuple[Translates, dict[int, list[Box]]]
 
 def _colours(axes: Sequence[Axis], box: Box, sites: tuple[Site, ...]) -> Iterator[_Placed]:
     """The translates over `box`, split by residues until none overlap."""
-    sides, steps = [axis.stand_in for axis in axes], [1] * len(axes)
+    sides, steps, spans = [axis.stand_in for axis in axes], [1] * len(axes), [0] * len(axes)
     for (first, local), (second, other) in itertools.combinations(sites, 2):
-        gaps = [(a - b) % side for a, b, side in zip(first, second, sides, strict=True)]
+        gaps = [min((a - b) % side, (b - a) % side) for a, b, side in zip(first, second, sides, strict=True)]
+        spans = [max(span, gap * (local == other)) for span, gap in zip(spans, gaps, strict=True)]
         while local == other and not any(gap % step for gap, step in zip(gaps, steps, strict=True)):
             steps[next(i for i, gap in enumerate(gaps) if gap)] *= 2
     touched: dict[int, list[Box]] = defaultdict(list)
     for offset, local in sites:
         touched[local] += shifted(box, offset, sides)
-    classes = [
-        [(axis.position(start) + shift, axis.position(stop), step) for shift in range(min(step, stop - start))]
-        for axis, (start, stop), step in zip(axes, box, steps, strict=True)
-    ]
-    for spans in itertools.product(*classes):
-        yield Translates(spans, sites), touched
+    classes = []
+    for axis, (start, stop), step, span in zip(axes, box, steps, spans, strict=True):
+        # Where the step may not divide the side, the cells that reach round the ring each go alone.
+        seam = min(stop, start + axis.stand_in - span) if axis.is_padded and step > 1 else stop
+        main = [(axis.position(start) + shift, axis.position(seam), step) for shift in range(min(step, seam - start))]
+        classes.append(main + [(axis.position(cell), axis.position(cell) + 1, 1) for cell in range(seam, stop)])
+    for cells in itertools.product(*classes):
+        yield Translates(cells, sites), touched
 
 
 def _meet(first: Box, second: Box) -> bool:

@@ -129,7 +129,7 @@ def _tallies(parts: Sequence[Bonds | Bath], start: Start, chain: Chain) -> tuple
         adders = chain.computed(
             f"adders_{number}",
             f"A_{number}",
-            lambda count: Tally.of(count).adders,
+            lambda count: Tally.of(int(count)).adders,
             [count],
             "And gates that count their ones: that number less its binary ones",
             "natural",
@@ -181,7 +181,7 @@ def plan_state_based(model: Any, task: Heat | Observable, context: Context) -> B
     share = chain.tunable("splitting_share", "f_T", _SPLITTING_SHARES, "share of the error for the product formula")
     errors["product_formula"], precision = share * rest, (1 - share) * rest
 
-    sizes = [size for size in dict.fromkeys(fermions.sizes) if is_symbolic(size)]
+    sizes = sorted({symbol for side in fermions.sizes for symbol in as_expr(side).free_symbols}, key=str)
 
     def planned(*args: Any) -> tuple[int, Assumption]:
         splitting = _at(pieces, tuple(zip(sizes, args[:-2], strict=True)))
@@ -243,7 +243,7 @@ def plan_state_based(model: Any, task: Heat | Observable, context: Context) -> B
     shots = define(
         "shots",
         "n_s",
-        sum(ceiling(rate * spread) for spread in spreads),
+        ceiling(rate * sum(spreads)),
         "shots of all groups",
         "count",
         order=1 + log(1 / failure) / (modes * error**2),
@@ -257,6 +257,7 @@ def plan_state_based(model: Any, task: Heat | Observable, context: Context) -> B
         failure_budget={"sampling": lost, "rotation_synthesis": synthesis},
         assumptions=(
             _MAPPING,
+            Assumption("one shot can serve several groups, each on its own share of the modes", "assumed"),
             Assumption(
                 "the state is Gaussian, so each shot's tails are within those of its bound on the variance", "proved"
             ),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Protocol, runtime_checkable
 
@@ -12,6 +13,7 @@ from qka_bloqs.circuits.circuit import Encoding
 from qka_bloqs.circuits.combinations import KroneckerSum, Negative, Sum, ZeroMatrix
 from qka_bloqs.circuits.cosine import CosineEncoding, CosineVector
 from qka_bloqs.circuits.grid import Axis, cell_bits, index_bits, squared_norm, sum_over_cells
+from qka_bloqs.circuits.modular import ZeroOnPadding
 from qka_bloqs.circuits.sparse_encodings import GramEncoding, SparseEncoding
 from qka_bloqs.circuits.vectorized import vectorized
 from qka_bloqs.classical.banded import BandedMatrix
@@ -47,7 +49,7 @@ class Fermions:
     Attributes:
         axes: The lattice's axes, if any.
         matrices: The matrices, on the axes' stand-in sides.
-        at: The true matrices, given log₂ of each side.
+        at: The true matrices, given the sides.
         per_mode: Whether norms are in units of √N.
         gap: A rate at which every mode of Γ decays at every size, or 0.
         trajectory: The bounds on ‖Γ(τ)‖_F.
@@ -66,11 +68,11 @@ class Fermions:
 
     @property
     def sizes(self) -> tuple[Size, ...]:
-        return tuple(axis.bits for axis in self.axes)
+        return tuple(axis.side for axis in self.axes)
 
     @property
     def modes(self) -> sympy.Expr:
-        return sympy.Integer(2) ** cell_bits(self.axes) * (self.matrices.h.rows // 2)
+        return sympy.Integer(self.matrices.h.rows // 2) * math.prod(self.sizes)
 
     @property
     def unit(self) -> Real:
@@ -164,7 +166,8 @@ class Fermions:
         return rates.pop() if diagonal and len(rates) == 1 else None
 
     def drive_encoding(self, encoding: str) -> Encoding:
-        return (parts.encode if encoding == "structured" else SparseEncoding)(self.axes, self.matrices.y)
+        drive = (parts.encode if encoding == "structured" else SparseEncoding)(self.axes, self.matrices.y)
+        return ZeroOnPadding(drive, self.axes) if any(axis.is_padded for axis in self.axes) else drive
 
 
 @runtime_checkable

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import ClassVar
 
 import attrs
+import sympy
 
 from qka_bloqs.circuits.grid import Axis
 from qka_bloqs.circuits.vectorized import is_local
@@ -47,7 +48,7 @@ class Lattice:
 
     shape: tuple[Size, ...] = key(
         numbers.checked(
-            list_of(numbers.side), lambda shape: 1 <= len(shape) <= MAX_AXES, f"must have 1 to {MAX_AXES} sides"
+            list_of(numbers.any_side), lambda shape: 1 <= len(shape) <= MAX_AXES, f"must have 1 to {MAX_AXES} sides"
         )
     )
     boundary: str = key(one_of("periodic", "open"), "periodic")
@@ -113,7 +114,7 @@ class Lattice:
         return self.potential.wave if self.potential else None
 
     def resized(self, size: object) -> Lattice:
-        return attrs.evolve(self, shape=(numbers.side(size),) * len(self.shape))
+        return attrs.evolve(self, shape=(numbers.any_side(size),) * len(self.shape))
 
     def reach(self) -> tuple[int, ...]:
         """Along each axis, the farthest that any term or jump spans."""
@@ -131,13 +132,21 @@ class Lattice:
         for side, bits in zip(self.shape, low, strict=True):
             if is_symbolic(side) or side >= 2**bits:
                 least[side] = max(bits, least.get(side, 0))
-        symbols = {}
+        widths: dict[Size, tuple[Size, Size | None]] = {}
         for number, (side, bits) in enumerate(least.items(), start=1):
             suffix = f"_{number}" if len(least) > 1 else ""
-            value = exponent_of(side)
-            symbols[side] = chain.variable(f"log_size{suffix}", f"n{suffix}", value, "log₂ of the side", "count", bits)
+            if is_symbolic(side) or side.bit_count() == 1:
+                meaning = "log₂ of the side"
+                widths[side] = (
+                    chain.variable(f"log_size{suffix}", f"n{suffix}", exponent_of(side), meaning, "count", bits),
+                    None,
+                )
+            else:
+                length = chain.variable(f"side{suffix}", f"L{suffix}", side, "side", "count", 2**bits)
+                width = sympy.floor(sympy.log(length, 2)) + 1
+                widths[side] = chain.define(f"side_bits{suffix}", f"n{suffix}", width, "its qubits", "count"), length
         return tuple(
-            Axis(symbols[side], bits, True) if is_long else Axis(side.bit_length() - 1, side.bit_length() - 1, False)
+            Axis(widths[side][0], bits, True, widths[side][1]) if is_long else Axis.short(side)
             for side, bits, is_long in zip(self.shape, low, long, strict=True)
         )
 
@@ -184,7 +193,7 @@ class Lattice:
             build,
             self.reach(),
             self.boundary == "periodic",
-            tuple(axis.bits for axis in axes),
+            tuple(axis.side for axis in axes),
             per_mode,
             self.norm,
             self.wave,
@@ -193,7 +202,7 @@ class Lattice:
         return Fermions(
             axes=axes,
             matrices=matrices,
-            at=lambda sizes: build(Layout(tuple(2**bits for bits in sizes), self.boundary == "periodic")),
+            at=lambda sizes: build(Layout(sizes, self.boundary == "periodic")),
             per_mode=per_mode,
             gap=gap,
             trajectory=trajectory,

@@ -182,7 +182,7 @@ def _extrapolated(
 
 @attrs.frozen(cache_hash=True)
 class LatticeTrajectory:
-    """Bounds from the first method that fits: see docs/methods.md. `sizes` holds log₂ of each side."""
+    """Bounds from the first method that fits: see docs/methods.md. `sizes` holds the sides."""
 
     build: Builder
     reach: tuple[int, ...]
@@ -198,7 +198,7 @@ class LatticeTrajectory:
 
 @lru_cache(maxsize=256)
 def _bounds(trajectory: LatticeTrajectory, time: float, steps: int | None) -> NormBounds:
-    layout = Layout(tuple(2**bits for bits in trajectory.sizes), trajectory.periodic)
+    layout = Layout(trajectory.sizes, trajectory.periodic)
     actual = trajectory.build(layout)
     sampling = norms.sampling_for(
         actual, time, steps, decay_gap(trajectory.build, trajectory.reach, layout.periodic)[0]

@@ -46,8 +46,9 @@ class FermionMatrices:
         return CovarianceEquation(*(matrix.dense().real.copy() for matrix in (self.b, self.y, self.covariance)))
 
     def answer(self, time: float, steps: int) -> Answer:
-        cells, local = math.prod(self.h.sides), self.h.rows
-        padded = 1 << index_bits(local)
-        rows = np.add.outer(np.arange(cells) * padded, np.arange(local)).ravel()
+        # Each coordinate, and the index within the cell, is padded to a power of two.
+        rows, size = np.zeros(1, int), 1
+        for count in (*self.h.sides, self.h.rows):
+            rows, size = np.add.outer(rows << index_bits(count), np.arange(count)).ravel(), size << index_bits(count)
         states = np.array([state.ravel() for state in self.dense().solution(time, steps)])
-        return Answer(states, np.add.outer(rows * cells * padded, rows).ravel())
+        return Answer(states, np.add.outer(rows * size, rows).ravel())

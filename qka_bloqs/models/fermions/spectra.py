@@ -96,7 +96,7 @@ def momentum_gap(axes: tuple[Axis, ...], matrices: FermionMatrices) -> float:
 def _momentum_norm(fermions: Fermions, sizes: tuple[int, ...], gap: float) -> tuple[float, float]:
     """‖Γ∞‖_F/√N, and a margin for the momenta between those of the grid."""
     matrices = fermions.matrices
-    momenta, spacing = _momenta(fermions.axes, matrices, [2**bits for bits in sizes])
+    momenta, spacing = _momenta(fermions.axes, matrices, sizes)
     steady = np.linalg.solve(
         _lyapunov_operators(matrices, momenta), matrices.y.at_momenta(momenta).reshape(len(momenta), -1, 1)
     )

@@ -1,0 +1,77 @@
+"""One run's circuit in OpenQASM 2, up to a global phase."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+
+import cirq
+
+from qka_bloqs.circuits.hamiltonian_simulation import HamiltonianSimulation
+from qka_bloqs.classical.signal import check_computable
+from qka_bloqs.costs.counts import subroutines
+from qka_bloqs.errors import TooLargeError
+from qka_bloqs.simulation.flat import to_cirq
+from qka_bloqs.study.estimate import Estimate
+
+MAX_GATES = 2_000_000
+
+_NAMES: dict[cirq.Gate, str] = {
+    cirq.X: "x",
+    cirq.Z: "z",
+    cirq.H: "h",
+    cirq.S: "s",
+    cirq.S**-1: "sdg",
+    cirq.T: "t",
+    cirq.T**-1: "tdg",
+    cirq.CNOT: "cx",
+    cirq.CZ: "cz",
+    cirq.SWAP: "swap",
+    cirq.TOFFOLI: "ccx",
+    cirq.CSWAP: "cswap",
+    cirq.ResetChannel(): "reset",
+}
+
+
+@lru_cache(maxsize=4096)
+def _template(gate: cirq.Gate, is_rotation: bool) -> str:
+    """Cirq's own writer rounds angles, and has one nameless register."""
+    targets = ",".join(f"{{{i}}}" for i in range(gate.num_qubits()))
+    if is_rotation:
+        name = "ry" if isinstance(gate, cirq.Ry) else "rz"
+        return f"{name}({math.pi * gate.exponent:.17e}) {targets};"  # type: ignore[attr-defined]
+    if isinstance(gate, cirq.ControlledGate):
+        (values,) = gate.control_values.expand()
+        flips = [f"x {{{i}}};" for i, value in enumerate(values) if not value]
+        return "\n".join([*flips, f"ccx {targets};", *flips])
+    return f"{_NAMES[gate]} {targets};"
+
+
+def qasm(estimate: Estimate) -> str:
+    if (gates := estimate.circuit.gates) > MAX_GATES:
+        raise TooLargeError(
+            f"This circuit has up to {gates:,} gates, over the limit of {MAX_GATES:,} for OpenQASM; use a smaller "
+            "size, a shorter time or a larger error."
+        )
+    for part in subroutines(estimate.bloq):
+        if isinstance(part, HamiltonianSimulation):
+            check_computable(part.degree, part.error)
+    circuit, ends = to_cirq(estimate.bloq)
+    widths = {register.name: register.total_bits() for register in estimate.bloq.signature}
+    work = sorted(circuit.all_qubits() - set(ends))
+    widths["work"] = len(work)
+    labels = (f"{name}[{i}]" for name, width in widths.items() for i in range(width))
+    names = dict(zip([*ends, *work], labels, strict=True))
+    stage = next(stage.name for stage in estimate.stages if stage.bloq is estimate.bloq)
+    lines = [
+        f"// The stage '{stage}', of {len(estimate.stages)}. Qubit 0 of a register is its most significant.",
+        "OPENQASM 2.0;",
+        'include "qelib1.inc";',
+        *(f"qreg {name}[{width}];" for name, width in widths.items() if width),
+    ]
+    lines += [
+        _template(operation.gate, "rotation" in operation.tags).format(*(names[qubit] for qubit in operation.qubits))
+        for operation in circuit.all_operations()
+        if operation.qubits
+    ]
+    return "\n".join(lines) + "\n"

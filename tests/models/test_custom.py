@@ -1,0 +1,183 @@
+"""A user's own bloqs."""
+
+import dataclasses
+
+import attrs
+import cirq
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.stats
+from qualtran import Bloq, CtrlSpec, QAny, QUInt, Signature
+from qualtran.bloqs import basic_gates as gates
+from qualtran.bloqs.arithmetic import Add, AddK, LessThanConstant
+from qualtran.bloqs.block_encoding import LinearCombination, Phase, Product, SparseMatrix, TensorProduct, Unitary
+from qualtran.bloqs.block_encoding.sparse_matrix import ExplicitEntryOracle, TopLeftRowColumnOracle
+from qualtran.bloqs.data_loading.qrom import QROM
+from qualtran.bloqs.mcmt import MultiControlX
+from qualtran.bloqs.qft import QFTTextBook
+from qualtran.bloqs.state_preparation import PrepareUniformSuperposition, StatePreparationViaRotations
+from qualtran.cirq_interop import CirqGateAsBloq
+from qualtran.resource_counting import GateCounts, QECGatesCost
+
+import qka_bloqs as qka
+from qka_bloqs.circuits.imported import Imported
+from qka_bloqs.circuits.users import UsersState
+from qka_bloqs.simulation.layered import flagged_state
+from tests.helpers import assert_forms_act_right, assert_readings_agree, distance, unitary
+
+DATA = np.array([[0.5, 0.25], [0.125, 0.375]])
+X, Z = (cirq.unitary(gate) for gate in (cirq.X, cirq.Z))
+
+
+def minus_data(epsilon=0):
+    """Qualtran's oracle loads arccos(entry)/π to a few bits, so the matrix is a little off DATA."""
+    oracle, entries = TopLeftRowColumnOracle(1), ExplicitEntryOracle(1, DATA, entry_bitsize=4)
+    return Phase(SparseMatrix(oracle, oracle, entries, eps=epsilon), phi=1, eps=0)
+
+
+def block_by_qualtran(bloq):
+    size = 2**bloq.system_bitsize
+    assert next(iter(bloq.signature)).name == "system"
+    return (
+        bloq.alpha
+        * bloq.tensor_contract().reshape(size, -1, size, 2 ** (bloq.signature.n_qubits()) // size)[:, 0, :, 0]
+    )
+
+
+@pytest.mark.parametrize(
+    "bloq",
+    [
+        *(gates.YGate(), gates.TGate().adjoint(), gates.SGate(), gates.Hadamard(), gates.CYGate(), gates.CHadamard()),
+        *(gates.Rx(0.3), gates.Ry(-2.0), gates.Rz(1e-9), gates.XPowGate(0.3), gates.CZPowGate(0.3), gates.Swap(2)),
+        gates.SU2RotationGate(0.1, 0.2, 0.3, 0.4),
+        gates.Ry(0.4).controlled(CtrlSpec(cvs=[0, 1])),
+        CirqGateAsBloq(cirq.MatrixGate(scipy.stats.unitary_group.rvs(4, random_state=0))),
+        *(Add(QUInt(2)), AddK(QUInt(3), 3), LessThanConstant(2, 3), MultiControlX((1, 0, 1)), QFTTextBook(3)),
+        QROM.build_from_data([1, 2, 3, 0, 2]),
+        PrepareUniformSuperposition(3),
+    ],
+    ids=str,
+)
+def test_an_imported_bloq_is_the_same_unitary_with_a_control_and_equal_counts(bloq):
+    imported = Imported(bloq)
+    np.testing.assert_allclose(unitary(imported), bloq.tensor_contract(), atol=1e-11)
+    assert_forms_act_right(imported)
+    assert_readings_agree(imported, {})
+
+
+def test_the_states_of_qualtran():
+    wanted = np.array([0.5, -0.5j, 0.5, 0.5])
+    by_rotations = StatePreparationViaRotations(tuple(wanted), phase_bitsize=3)
+    assert distance(flagged_state(UsersState(by_rotations)), wanted) < 1e-9
+    np.testing.assert_allclose(flagged_state(UsersState(gates.IntState(2, 2))), [0, 0, 1, 0], atol=1e-12)
+    np.testing.assert_allclose(flagged_state(UsersState(gates.MinusState())), np.array([1, -1]) / 2**0.5, atol=1e-12)
+
+
+def test_the_helper_accepts_a_right_encoding_and_shows_where_another_is_wrong():
+    assert qka.check_encoding(TensorProduct((Unitary(gates.XGate()), Unitary(gates.ZGate()))), np.kron(X, Z)) < 1e-12
+    assert qka.check_encoding(minus_data(), block_by_qualtran(minus_data())) < 1e-9
+    with pytest.raises(qka.QKAError, match=r"At \[\d, \d\] it encodes"):
+        qka.check_encoding(minus_data(), -DATA)
+    mixed = LinearCombination((Unitary(gates.XGate()), Unitary(gates.ZGate())), (0.75, 0.25), lambd_bits=2)
+    with pytest.raises(qka.QKAError, match="from the matrix"):
+        qka.check_encoding(Product((mixed, mixed)), np.eye(2) * 0.625)
+
+
+@pytest.mark.parametrize("route", ["cheapest", pytest.param("paper", marks=pytest.mark.slow)])
+def test_a_sparse_matrix_evolves(route):
+    k = block_by_qualtran(minus_data())
+    model = qka.CustomSystem(generator=minus_data(), initial=gates.Hadamard(), log_norm=-0.2, norm=[0.6, 1])
+    study = qka.Study(model, qka.State(time=0.5, error=0.03), qka.Method(route=route))
+    simulation, circuit = study.simulate(), study.estimate().circuit
+    assert distance(simulation.result, scipy.linalg.expm(0.5 * k) @ [1, 1]) < 0.03 < distance([1, 1], simulation.result)
+    assert tuple(simulation.counted) == (circuit.toffoli, circuit.t, circuit.rotations, circuit.qubits)
+
+
+@pytest.mark.parametrize(
+    "task",
+    [
+        qka.History(time=1, steps=2, error=0.05),
+        qka.Observable(time=0.5, weights=[1, 0], error=0.2, failure=0.1),
+        qka.SteadyState(error=0.05),
+    ],
+    ids=lambda task: task.kind,
+)
+def test_every_task_on_a_unitary(task):
+    generator = Unitary(gates.XPowGate(0.5, global_shift=1.5))  # −e^{−iπX/4}
+    k = generator.U.tensor_contract()
+    model = qka.CustomSystem(generator=generator, initial=[1, 0], drive=gates.XGate(), drive_norm=0.2, log_norm=-0.707)
+    simulation = qka.Study(model, task).simulate()
+    steady = -np.linalg.solve(k, [0, 0.2])
+    at = [steady + scipy.linalg.expm(k * time) @ ([1, 0] - steady) for time in (0, 0.5, 1)]
+    assert simulation.passed
+    if task.kind == "observable":
+        assert abs(simulation.result - at[1][0]) < 0.2
+    else:
+        assert distance(simulation.result, at if task.kind == "history" else steady) < 0.05
+
+
+def test_frequencies_of_a_unitary():
+    generator = Unitary(gates.Rx(np.pi), alpha=0.7)  # −0.7i·X
+    model = qka.CustomSystem(generator=generator, initial=[1, 0], log_norm=0, normal=True, oscillatory_weight=1)
+    found = qka.Study(model, qka.Frequencies(error=0.1, failure=0.05, distance=0.05)).simulate().result
+    for frequency in (-0.7, 0.7):
+        assert found.probabilities[np.abs(found.outcomes - frequency) < 0.1].sum() > 0.47
+
+
+def test_an_inexact_encoding_is_paid_for_or_refused():
+    def study(epsilon):
+        model = qka.CustomSystem(generator=minus_data(epsilon), initial=[1, 0], log_norm=-0.2, norm=[0.5, 1])
+        return qka.Study(model, qka.State(time=1, error=0.01))
+
+    budget = study(1e-3).estimate().error_budget
+    assert 1e-3 < budget["generator"] < 2.1e-3
+    assert sum(budget.values()) <= 0.01
+    with pytest.raises(qka.QKAError, match=r"epsilon = 0\.1 alone"):
+        study(0.1).estimate()
+
+
+@attrs.frozen
+class Declared(Bloq):
+    bits: int
+
+    @property
+    def signature(self):
+        return Signature.build_from_dtypes(q=QAny(self.bits))
+
+    def my_static_costs(self, key):
+        return GateCounts(toffoli=1000 * self.bits) if isinstance(key, QECGatesCost) else NotImplemented
+
+
+@dataclasses.dataclass(frozen=True)
+class Opaque(qka.Model):
+    size: int
+    rate: float = 1.0
+
+    def build(self):
+        bits = max(3, (self.size - 1).bit_length())
+        generator, initial = Unitary(Declared(bits), alpha=self.rate), gates.OnEach(bits, gates.Hadamard())
+        return qka.CustomSystem(generator=generator, initial=initial, log_norm=0, norm=[0.5, 1])
+
+
+def test_a_users_model_has_formulas_sweeps_exports_and_a_report():
+    study = qka.Study(Opaque(16), qka.State(time=5, error=0.01))
+    estimate = study.estimate()
+    assert 0.9 < 4000 * estimate.queries["generator"] / estimate.total.toffoli < 1
+    assert study.formula().evaluate(time=50)["total_t_count"] == study.set({"time": 50}).estimate().total.t_count
+    slow, fast, larger, _ = study.sweep({"size": [16, 2**20], "model.rate": [1, 10]})
+    assert slow.total.t_count < min(fast.total.t_count, larger.total.t_count)
+    assert fast.study["model"] == {"kind": "opaque", "size": 16, "rate": 10}
+    assert "Declared" in study.export("dot")
+    assert "defined in Python" in study.report()
+    with pytest.raises(qka.QKAError, match="black box"):
+        study.simulate()
+    with pytest.raises(qka.QKAError, match="did you mean 'rate'"):
+        study.set({"model.rat": 2})
+
+
+def test_bad_bloqs_are_refused():
+    with pytest.raises(qka.QKAError, match=r"generator.*BlockEncoding"):
+        qka.CustomSystem(generator=gates.XGate(), initial=[1, 0], log_norm=0)
+    with pytest.raises(qka.QKAError, match=r"(?s)log_norm.*alpha.*initial.*2 qubits"):
+        qka.CustomSystem(generator=Unitary(gates.XGate()), initial=gates.CNOT(), log_norm=2)
