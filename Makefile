@@ -21,7 +21,7 @@ test-slow: $(VENV)/.dev
 	$(PYTEST) -m slow
 
 bench: $(VENV)/.installed
-	$(BIN)/python tests/benchmarks/cold_start.py
+	$(BIN)/python tests/benchmarks/speed.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import sympy
@@ -21,7 +22,7 @@ from qka_bloqs.models.interface import SpectralModel
 from qka_bloqs.solvers.taylor.nonuniform import BranchClock
 from qka_bloqs.solvers.taylor.plan import plan_reflection, plan_series
 from qka_bloqs.symbolic.chain import SHRINKS, Chain
-from qka_bloqs.symbolic.exact import Real, Size, as_expr, at_least, at_most, is_symbolic, log2_ceiling, tidy
+from qka_bloqs.symbolic.exact import Real, Size, as_expr, at_least, at_most, log2_ceiling, rounded, tidy
 from qka_bloqs.system import Closure, KoopmanSystem, Spectrum
 
 # The phases, widened by the error, stay this far inside ±π.
@@ -178,15 +179,17 @@ def _spectrum(model: Model, task: Frequencies, chain: Chain, encoding: str) -> t
             "The oscillatory weight is 0: every mode in g(0) decays, so no frequency lasts. Change the initial "
             "state or the generator."
         )
-    if not (is_symbolic(task.error) or is_symbolic(task.distance)):
-        resolved = _UNNOTICED * min(task.error, spectrum.gap or task.error) * task.distance
-        if spectrum.round_off > resolved:
-            raise HypothesisError(
-                f"A rate of {spectrum.round_off:.3g} in the generator cannot be told from round-off, yet would show "
-                f"at task.error = {task.error:g} and task.distance = {task.distance:g}. Loosen those, or give the "
-                "generator in its eigenbasis with exact zeros."
-            )
     return model.system(chain, encoding, Closure(None, None, 0)), spectrum
+
+
+def _check_resolved(spectrum: Spectrum, error: float, distance: float) -> float:
+    if spectrum.round_off > _UNNOTICED * min(error, spectrum.gap or error) * distance:
+        raise HypothesisError(
+            f"A rate of {spectrum.round_off:.3g} in the generator cannot be told from round-off, yet would show "
+            f"at task.error = {error:g} and task.distance = {distance:g}. Loosen those, or give the "
+            "generator in its eigenbasis with exact zeros."
+        )
+    return rounded(spectrum.round_off, up=True, digits=1)
 
 
 def plan_frequencies(model: Model, task: Frequencies, context: Context) -> Blueprint:
@@ -195,6 +198,9 @@ def plan_frequencies(model: Model, task: Frequencies, context: Context) -> Bluep
     error = chain.variable("error", "epsilon", task.error, "error")
     failure = chain.variable("failure", "delta_f", task.failure, "chance of failure")
     distance = chain.variable("distance", "zeta", task.distance, "distance in total variation")
+    if spectrum.round_off:
+        meaning = "largest rate that is taken for 0"
+        chain.computed("round_off", "r_0", partial(_check_resolved, spectrum), (error, distance), meaning)
     weight = chain.define("oscillatory_weight", "p", spectrum.weight, "weight of g(0) on the modes that last")
     gap = (
         None

@@ -6,6 +6,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+import scipy.fft
 import scipy.special
 from numpy.typing import NDArray
 
@@ -16,6 +17,7 @@ PADDING_BITS = 5
 MIN_POINTS = 16
 _FINE = 512
 _MARGIN = 1.02
+_WIDEST = 32
 
 
 def window(points: int, sigma: float) -> NDArray[np.float64]:
@@ -25,14 +27,22 @@ def window(points: int, sigma: float) -> NDArray[np.float64]:
     return values / np.linalg.norm(values)
 
 
-def _half_width(points: int, sigma: float, failure: float) -> float:
-    """The least u such that the phase is within 2πu/points but for `failure`, wherever the outcomes fall."""
-    density = np.abs(np.fft.rfft(window(points, sigma), points * _FINE)) ** 2 / points
+@lru_cache(maxsize=512)
+def _tail(points: int, sigma: float) -> NDArray[np.float64]:
+    """The most chance of missing by each multiple of 1/_FINE of the resolution, wherever the outcomes fall."""
+    spectrum = scipy.fft.rfft(window(points, sigma), points * _FINE)
+    density = (spectrum.real**2 + spectrum.imag**2) / points
     beyond = np.cumsum(density[::-1])[::-1] / _FINE
     # A sum over the outcomes exceeds the integral by at most their spacing times the variation.
     variation = np.cumsum(np.abs(np.diff(density, append=density[-1]))[::-1])[::-1]
-    tail = 2 * (beyond + (density + variation) / 2 / 2**PADDING_BITS)
-    return np.count_nonzero(tail * _MARGIN > failure) / _FINE
+    tail = 2 * (beyond + (density + variation) / 2 / 2**PADDING_BITS) * _MARGIN
+    return tail[: _WIDEST * _FINE].copy()
+
+
+def _half_width(points: int, sigma: float, failure: float) -> float:
+    """The least u such that the phase is within 2πu/points but for `failure`."""
+    count = np.count_nonzero(_tail(points, sigma) > failure)
+    return count / _FINE if count < _WIDEST * _FINE else math.inf
 
 
 @lru_cache(maxsize=1024)

@@ -7,7 +7,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-import scipy.integrate
+import scipy
 from numpy.typing import NDArray
 
 Array = NDArray[Any]

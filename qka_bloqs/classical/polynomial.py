@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 import numpy as np
-import scipy.integrate
+import scipy
 import scipy.sparse
 import scipy.sparse.linalg
 from numpy.typing import ArrayLike, NDArray

@@ -7,13 +7,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import attrs
-import sympy
 from qualtran import Bloq
 from qualtran.resource_counting import QECGatesCost, QubitCount, get_bloq_callee_counts, get_cost_value
 
 from qka_bloqs.circuits.circuit import Circuit, base_of
 from qka_bloqs.circuits.queries import ROLES, Query
-from qka_bloqs.symbolic.exact import Size, as_python
+from qka_bloqs.symbolic.exact import Size
+from qka_bloqs.symbolic.terms import Terms, add_product, summed, terms_of
 
 
 class Gates(NamedTuple):
@@ -28,7 +28,8 @@ class Gates(NamedTuple):
     drive: Size = 0
 
     def plus(self, other: Gates, times: Size = 1) -> Gates:
-        return Gates(*(mine + times * theirs for mine, theirs in zip(self, other, strict=True)))
+        # Most counts are 0, and SymPy is slow even to multiply by that.
+        return Gates(*(mine + times * theirs if theirs else mine for mine, theirs in zip(self, other, strict=True)))
 
 
 @attrs.frozen
@@ -73,36 +74,33 @@ def role_of(bloq: Bloq) -> str | None:
     return base.role if isinstance(base, Query) else None
 
 
-def _sum_of_callees(circuit: Circuit, cost: Callable[[Bloq], Gates]) -> Gates:
-    total = Gates(**{role: 1 for role in ROLES if role == role_of(circuit)})
-    for callee, times in callees(circuit):
-        total = total.plus(cost(callee), times)
-    return total
-
-
 @lru_cache(maxsize=4096)
 def gates(bloq: Bloq) -> Gates:
-    return _sum_of_callees(bloq, gates) if isinstance(bloq, Circuit) else qualtran_gates(bloq)
+    if not isinstance(bloq, Circuit):
+        return qualtran_gates(bloq)
+    total = Gates(**{role: 1 for role in ROLES if role == role_of(bloq)})
+    for callee, times in callees(bloq):
+        total = total.plus(gates(callee), times)
+    return total
 
 
 def named_gates(bloq: Bloq, name: Callable[[Circuit, Gates], Gates]) -> Gates:
     """As `gates`, but `name` may put symbols in place of the counts of each circuit that has a letter."""
-    known: dict[Bloq, Gates] = {}
+    known: dict[Bloq, list[Terms]] = {}
 
-    def cost(item: Bloq) -> Gates:
-        if not isinstance(item, Circuit):
-            return qualtran_gates(item)
+    def cost(item: Bloq) -> list[Terms]:
         if item not in known:
-            total = Gates(*map(_tidy, _sum_of_callees(item, cost)))
-            known[item] = name(item, total) if item.letter else total
+            known[item] = of_circuit(item) if isinstance(item, Circuit) else list(map(terms_of, qualtran_gates(item)))
         return known[item]
 
-    return cost(bloq)
+    def of_circuit(circuit: Circuit) -> list[Terms]:
+        totals = [dict(terms_of(int(field == role_of(circuit)))) for field in Gates._fields]
+        for callee, times in callees(circuit):
+            for total, each in zip(totals, cost(callee), strict=True):
+                add_product(total, terms_of(times), each)
+        return list(map(terms_of, name(circuit, Gates(*map(summed, totals))))) if circuit.letter else list(totals)
 
-
-@lru_cache(maxsize=8192)
-def _tidy(count: Size) -> Size:
-    return count if isinstance(count, int) else as_python(sympy.expand(count, deep=True, power_exp=False, log=False))
+    return Gates(*map(summed, cost(bloq)))
 
 
 def qubits(bloq: Bloq) -> Size:

@@ -62,8 +62,16 @@ def _collected(count: Size) -> Size:
     if isinstance(count, int):
         return count
     prefixes = tuple(f"{letter}_" for letter, _ in _GATES.values())
-    parts = sorted((symbol for symbol in count.free_symbols if symbol.name.startswith(prefixes)), key=str)
-    return sympy.collect(count, parts)
+    calls: dict[sympy.Expr, list[sympy.Expr]] = {}
+    for term in sympy.Add.make_args(count):
+        factors = sympy.Mul.make_args(term)
+        part = next(
+            (factor for factor in factors if factor.is_Symbol and factor.name.startswith(prefixes)), sympy.S.One
+        )
+        calls.setdefault(part, []).append(
+            term if part == 1 else sympy.Mul(*(each for each in factors if each is not part))
+        )
+    return sympy.Add(*(part * sympy.Add(*times) for part, times in calls.items()))
 
 
 def define_totals(
@@ -111,7 +119,7 @@ def _totals(circuits: tuple[tuple[str, Bloq], ...], repetitions: Real, synthesis
     )
     each = define("t_per_rotation", "c", synthesis.cost(accuracy), "T gates for each rotation")
     for stage, run, (suffix, where) in zip(stages, runs, labels, strict=True):
-        cost = run["t"] + 4 * run["toffoli"] + sympy.ceiling(each * run["rotations"])
+        cost = run["t"] + 4 * run["toffoli"] + sympy.ceiling(each * run["rotations"], evaluate=False)
         run["t_count"] = define(
             stage_name("t_count", stage, stages), f"T{suffix or '_run'}", cost, f"T count of {where}", "natural"
         )

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import attrs
 import numpy as np
-import scipy.integrate
+import scipy
 import scipy.sparse
 from numpy.typing import NDArray
 

@@ -32,6 +32,11 @@ def merged(outcomes: NDArray[Any], weights: NDArray[Any]) -> Distribution:
 
 
 class Model(Protocol):
+    """One whose circuits hold for many sizes also has `size_variables()`.
+
+    That returns what tells its circuits apart, and the values of its chain's variables, so that a sweep plans once.
+    """
+
     @property
     def kind(self) -> str:
         """Its name in a study file."""

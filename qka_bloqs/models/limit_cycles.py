@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import attrs
 import numpy as np
-import scipy.integrate
+import scipy
 
 from qka_bloqs.circuits.circuit import Encoding
 from qka_bloqs.circuits.combinations import Negative, Sum, TimesI, ZeroMatrix
@@ -67,6 +67,9 @@ class LimitCycles:
 
     def resized(self, size: object) -> LimitCycles:
         return attrs.evolve(self, size=numbers.ring_size(size))
+
+    def size_variables(self) -> tuple[None, dict[str, Size]]:
+        return None, {"log_size": exponent_of(self.size)}
 
     def system(self, chain: Chain, encoding: str = "sparse", closure: Closure | None = None) -> KoopmanSystem:
         bits = chain.variable("log_size", "n", exponent_of(self.size), "log₂ of the number of oscillators", "count", 1)

@@ -92,6 +92,9 @@ class Oracle:
         bits = exponent_of(numbers.side(size)) if symbolic else max(1, log2_ceiling(numbers.positive_integer(size)))
         return attrs.evolve(self, qubits=bits)
 
+    def size_variables(self) -> tuple[None, dict[str, Size]]:
+        return None, {"log_size": self.qubits}
+
     def system(self, chain: Chain, encoding: str = "given", closure: Closure | None = None) -> KoopmanSystem:
         if self.norm is None and (closure is None or closure.time is not None):
             raise InputError(

@@ -25,8 +25,9 @@ from qka_bloqs.report.studies import render_study
 from qka_bloqs.report.style import image
 from qka_bloqs.report.tables import Percent, duration, shown
 from qka_bloqs.study.compare import Comparison
-from qka_bloqs.study.curves import Curve, Point
+from qka_bloqs.study.curves import Curve, Point, along
 from qka_bloqs.study.estimate import Estimate
+from qka_bloqs.study.family import Family
 from qka_bloqs.study.study import Study
 
 _LIBRARIES = ("qualtran", "cirq-core", "sympy", "numpy", "scipy")
@@ -77,15 +78,8 @@ def _mathml(latex: str) -> Markup:
 
 
 def _against_error(study: Study) -> list[Point]:
-    points = []
-    for factor in _ERROR_FACTORS:
-        try:
-            error = float(f"{study.task.error * factor:.12g}")
-            values = study.set({"error": error}).formula().evaluate()
-        except QKAError:  # beyond the errors that this study allows
-            continue
-        points.append(Point(error, values["total_t_count"], values["qubits"]))
-    return sorted(points)
+    errors = [float(f"{study.task.error * factor:.12g}") for factor in _ERROR_FACTORS]
+    return sorted(along(Family(study), "error", errors, {}))
 
 
 def _figures(study: Study, estimate: Estimate, comparison: Comparison | None) -> dict[str, str]:

@@ -12,7 +12,7 @@ from qka_bloqs.models.interface import Distribution
 from qka_bloqs.report.tables import Percent, Table, duration, power_of_two
 from qka_bloqs.study.estimate import Estimate
 from qka_bloqs.study.simulate import Simulation
-from qka_bloqs.study.sweep import Sweep
+from qka_bloqs.study.sweep import Sweep, rows_of
 
 _ROWS = {
     "t_count": "T count",
@@ -175,17 +175,13 @@ def key_values(result: Any) -> Table:
 
 def sweep_table(sweep: Sweep, *, for_people: bool) -> Table:
     keys = list(sweep.points[0])
-    rows, machines = [], any(estimate.physical for estimate in sweep)
-    for point, estimate in zip(sweep.points, sweep, strict=True):
+    rows, machines = [], any(row.physical for row in rows_of(sweep))
+    for point, (total, queries, repetitions, machine) in zip(sweep.points, rows_of(sweep), strict=True):
         values = [power_of_two(value) if for_people and key == "size" else value for key, value in point.items()]
-        total = estimate.total
-        rows.append(
-            [*values, total.t_count, total.toffoli, total.rotations, total.qubits, estimate.queries["generator"]]
-        )
+        rows.append([*values, total.t_count, total.toffoli, total.rotations, total.qubits, queries])
         if not for_people:
-            rows[-1] += [total.t, total.cliffords, estimate.repetitions]
+            rows[-1] += [total.t, total.cliffords, repetitions]
         if machines:
-            machine = estimate.physical
             rows[-1] += [machine.physical_qubits, machine.seconds] if machine else [0, 0]
     if for_people:
         fixed = sweep.study.to_dict()

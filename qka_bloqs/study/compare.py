@@ -22,6 +22,7 @@ from qka_bloqs.models.interface import underlying
 from qka_bloqs.study.design import Design, designs
 from qka_bloqs.study.display import Displayed
 from qka_bloqs.study.estimate import SCHEMA, Alternative, Estimate, alternative
+from qka_bloqs.study.family import Family
 from qka_bloqs.study.method import Method
 from qka_bloqs.symbolic.exact import rounded
 
@@ -145,7 +146,7 @@ def _quantum(study: Any, name: str) -> Iterator[Baseline]:
         reason = str(error).removesuffix(" Leave method.baseline out to work in the Koopman modes.")
         yield Baseline(name=_NAMES[name], unit=T_GATES, cost=None, qubits=None, note=reason)
         return
-    options = [alternative(design) for design in found]
+    options = [alternative(design, design.chain.values()) for design in found]
     best = fewest = options[0]
     note = f"By the solver {best.solver}."
     if name == "state-based":
@@ -231,13 +232,14 @@ def compare(study: Any) -> Comparison:
         raise QKAError("A study with symbols cannot be compared; give its size, time and error as numbers.")
     users = isinstance(study.model, UsersModel)
     refusal = ValueError if users else QKAError
+    family = Family(study)
     examined: dict[int, tuple[Alternative, dict[str, Baseline]]] = {}
 
     @cache
     def at(n: int) -> tuple[Alternative, dict[str, Baseline]] | None:
         try:
             resized = study.set({"size": 2**n})
-            examined[n] = alternative(designs(resized.model, resized.task, resized.method)[0]), _baselines(resized)
+            examined[n] = alternative(*family.cheapest({"size": 2**n})), _baselines(resized)
         except refusal:  # a size that the model does not have, or at which it is refused
             return None
         return examined[n]

@@ -13,7 +13,8 @@ from qka_bloqs.costs.decomposed import MAX_UNROLLED_CALLS, counted, longest_deco
 from qka_bloqs.errors import QKAError, invalid
 from qka_bloqs.inputs.records import canonical
 from qka_bloqs.study.estimate import Estimate
-from qka_bloqs.study.sweep import Sweep, understood
+from qka_bloqs.study.family import Family
+from qka_bloqs.study.sweep import Sweep, rows_of, understood
 
 MAX_CURVES = 8
 _CURVE_POINTS = 48
@@ -74,28 +75,37 @@ def curves(sweep: Sweep) -> list[Curve]:
     """One curve against the first key for each combination of the other keys."""
     key = next(iter(sweep.points[0]))
     check_plottable({name: [point[name] for point in sweep.points] for name in sweep.points[0]})
-    if not all(isinstance(estimate.total.t_count, int) for estimate in sweep):
+    rows = rows_of(sweep)
+    if not all(isinstance(row.total.t_count, int) for row in rows):
         raise QKAError("A study with symbols cannot be plotted; give its size, time and error as numbers.")
-    groups: dict[str, tuple[dict[str, Any], dict[float, Estimate]]] = {}
-    for point, estimate in zip(sweep.points, sweep, strict=True):
+    groups: dict[str, tuple[dict[str, Any], dict[float, int]]] = {}
+    for number, point in enumerate(sweep.points):
         others = {name: value for name, value in point.items() if name != key}
-        groups.setdefault(repr(others), (others, {}))[1][point[key]] = estimate
-    result = []
-    for others, estimates in groups.values():
-        line = {x: Point(x, estimate.total.t_count, estimate.total.qubits) for x, estimate in estimates.items()}
-        for x in progress.track([x for x in _between(key, list(line)) if x not in line], "Evaluating the formula"):
-            try:
-                values = sweep.study.set(others | {key: x}).formula().evaluate()
-            except QKAError:  # as where the norm passes through zero
-                continue
-            line[x] = Point(x, values["total_t_count"], values["qubits"])
+        groups.setdefault(repr(others), (others, {}))[1][point[key]] = number
+    result, family = [], Family(sweep.study)
+    for others, numbers in groups.values():
+        line = [Point(x, rows[number].total.t_count, rows[number].total.qubits) for x, number in numbers.items()]
+        line += along(family, key, [x for x in _between(key, list(numbers)) if x not in numbers], others)
+        estimates = {x: sweep[numbers[x]] for x in _spread(sorted(numbers), _CURVE_POINTS)}
         small = [
             x
-            for x in sorted(estimates)
-            if all(longest_decomposition(stage.bloq) <= MAX_UNROLLED_CALLS for stage in estimates[x].stages)
+            for x, estimate in estimates.items()
+            if all(longest_decomposition(stage.bloq) <= MAX_UNROLLED_CALLS for stage in estimate.stages)
         ]
         marks = [
             _counted(x, estimates[x]) for x in progress.track(_spread(small, _MARKS), "Counting decomposed circuits")
         ]
-        result.append(Curve(others, sorted(line.values()), marks))
+        result.append(Curve(others, sorted(line), marks))
     return result
+
+
+def along(family: Family, key: str, values: Sequence[Any], others: Mapping[str, Any]) -> list[Point]:
+    """The formula at each of the values that the study allows."""
+    points = []
+    for x in progress.track(values, "Evaluating the formula"):
+        try:
+            design, found = family.cheapest({**others, key: x})
+        except QKAError:  # as where the norm passes through zero
+            continue
+        points.append(Point(x, *(found[design.chain[name].symbol] for name in ("total_t_count", "qubits"))))
+    return points

@@ -3,6 +3,11 @@
 from __future__ import annotations
 
 import itertools
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
 
 import attrs
 import sympy
@@ -17,8 +22,8 @@ from qka_bloqs.errors import QKAError, invalid
 from qka_bloqs.models import Model, Oracle
 from qka_bloqs.models.interface import underlying
 from qka_bloqs.study.method import Method
-from qka_bloqs.symbolic.chain import Chain
-from qka_bloqs.symbolic.exact import Real, is_symbolic
+from qka_bloqs.symbolic.chain import Chain, Values, exact_variable
+from qka_bloqs.symbolic.exact import Real, evaluate, is_symbolic, mp
 from qka_bloqs.system import Assumption
 
 _SYNTHESIS_SHARES = (0.1, 0.01, 0.02, 0.05, 0.15, 0.2, 0.3, 0.45)
@@ -26,9 +31,11 @@ _SYNTHESIS_SHARES = (0.1, 0.01, 0.02, 0.05, 0.15, 0.2, 0.3, 0.45)
 NOMINAL = {"log_size": 30, "time": 10, "error": 0.01, "failure": 0.05, "distance": 0.01}
 # A black box of unknown cost is taken to outweigh the gates around it.
 _UNKNOWN_QUERY_COST = 10**9
+#: Tuning gains a few times at most, so a construction that starts this far behind the best is out of the race.
+OUT_OF_REACH = 20
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class Design:
     model: Model
     construction: Construction
@@ -36,7 +43,15 @@ class Design:
     blueprint: Blueprint
     settings: tuple[str, ...]
 
-    @property
+    @cached_property
+    def totals(self) -> list[sympy.Symbol]:
+        """The fields of the whole task's `Counts`, and then its generator queries and its repetitions."""
+        gates = (f"total_{name}" for name in ("toffoli", "t", "rotations", "cliffords"))
+        return [
+            self.chain[name].symbol for name in (*gates, "qubits", "total_t_count", "generator_queries", "repetitions")
+        ]
+
+    @cached_property
     def nominal(self) -> dict[str, Real]:
         """Values for the variables that the study leaves as symbols."""
         free = (quantity for quantity in self.chain if quantity.variable and is_symbolic(quantity.expr))
@@ -97,21 +112,75 @@ def build(model: Model, task: Task, method: Method, algorithm: Algorithm, constr
     )
 
 
-def designs(model: Model, task: Task, method: Method) -> list[Design]:
-    """Every valid construction, cheapest first. If none is valid, the reason for the first is raised."""
-    model, algorithm, found, errors = underlying(model), ALGORITHMS[task.kind], [], []
+def candidates(model: Model, task: Task, method: Method) -> tuple[list[Design], list[Design | QKAError]]:
+    """The constructions that can be built, and for each that the method allows its design or the reason why not."""
+    model, algorithm = underlying(model), ALGORITHMS[task.kind]
     if method.baseline:
         model, algorithm = baseline_for(method.baseline, model, task)
+    outcomes: list[Design | QKAError] = []
     for construction in constructions(model, task, method, algorithm):
         try:
             design = build(model, task, method, algorithm, construction)
-            # An answer that is known at one point says nothing of a symbol's other values.
-            if not (design.nominal and "answer_bound" in design.chain):
-                found.append((design.chain.cost(design.nominal), design))
+        except QKAError as error:
+            outcomes.append(error)
+            continue
+        # An answer that is known at one point says nothing of a symbol's other values.
+        if not (design.nominal and "answer_bound" in design.chain):
+            outcomes.append(design)
+    return [each for each in outcomes if isinstance(each, Design)], outcomes
+
+
+def _preference(cost: Any, design: Design) -> tuple[Any, bool]:
+    """At equal cost there is no amplification to speak of, and the name should say so."""
+    comparable = mp.mpf(cost.numerator) / cost.denominator if isinstance(cost, Fraction) else cost
+    return comparable, design.construction.amplification != "none"
+
+
+def cheapest(found: Sequence[Design], variables: Mapping[str, Any]) -> tuple[Design, Values] | None:
+    """With its values, at the exact `variables`. It is None if no construction is valid there."""
+    started = []
+    for design in found:
+        try:
+            point = design.chain.point(variables)
+            started.append((design.chain.evaluator.start(point)[1], design, point))
+        except QKAError:
+            continue
+    while started:
+        tuned, lowest, exact = {}, math.inf, []
+        try:
+            for start, design, point in sorted(started, key=lambda each: each[0]):
+                if math.isinf(start) or start <= OUT_OF_REACH * lowest:
+                    tuned[design] = point, *design.chain.evaluator.tuned(point)
+                    lowest = min(lowest, tuned[design][2])
+            # Floats rank them, and exact values settle what floats cannot tell apart.
+            for design in found:
+                if design in tuned and not lowest * (1 + 1e-6) < tuned[design][2] < math.inf:
+                    values, cost = design.chain.evaluator.values(*tuned[design][:2])
+                    exact.append((_preference(cost, design), design, values))
+        except QKAError:
+            started = [each for each in started if each[1] is not design]
+            continue
+        return min(exact, key=lambda each: each[0])[1:]
+    return None
+
+
+def ranked(outcomes: Sequence[Design | QKAError], variables: Mapping[str, Any]) -> list[Design]:
+    """Every valid construction, cheapest first. If none is valid, the reason for the first is raised."""
+    costs, errors = {}, []
+    for design in outcomes:
+        try:
+            if isinstance(design, QKAError):
+                raise design
+            cost = evaluate(design.chain.objective, design.chain.values(design.nominal or variables))
+            costs[design] = _preference(cost, design)
         except QKAError as error:
             errors.append(error)
-    if not found:
+    if not costs:
         raise errors[0]
-    # At equal cost there is no amplification to speak of, and the name should say so.
-    found.sort(key=lambda pair: (pair[0], pair[1].construction.amplification != "none"))
-    return [design for _, design in found]
+    nominal = {name: exact_variable(value) for design in costs for name, value in design.nominal.items()}
+    best = cheapest(list(costs), nominal or variables)
+    return sorted(costs, key=lambda design: (best is None or design is not best[0], costs[design]))
+
+
+def designs(model: Model, task: Task, method: Method) -> list[Design]:
+    return ranked(candidates(model, task, method)[1], {})

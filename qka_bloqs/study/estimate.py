@@ -17,6 +17,7 @@ from qka_bloqs.costs.physical import MODEL, Physical, physical_cost
 from qka_bloqs.costs.totals import stage_name
 from qka_bloqs.errors import QKAError
 from qka_bloqs.inputs.records import as_plain
+from qka_bloqs.models import Oracle
 from qka_bloqs.study.design import Design
 from qka_bloqs.study.display import Displayed
 from qka_bloqs.symbolic.chain import Values, bind, value_of
@@ -118,18 +119,16 @@ def _below(value: Any) -> Real:
     return math.nextafter(number * (1 - 1e-15), 0) if isinstance(number, float) else number
 
 
-def alternative(design: Design) -> Alternative:
-    values = design.chain.values(design.nominal)
+def alternative(design: Design, values: Values) -> Alternative:
     figures = (values[design.chain[name].symbol] for name in ("total_t_count", "qubits", "generator_queries"))
     return Alternative(*design.construction, *figures)
 
 
-def _shares(design: Design, values: Values) -> tuple[Share, ...]:
+def _shares(design: Design, values: Values, nominal: Values) -> tuple[Share, ...]:
     parts: dict[str, Gates] = {}
     for bloq in design.blueprint.stages.values():
         for name, gates in breakdown(bloq).items():
             parts[name] = parts.get(name, Gates()).plus(gates)
-    nominal = design.chain.values(design.nominal)
     each = float(nominal[design.chain["t_per_rotation"].symbol])
     costs = {
         name: value_of(4 * gates.toffoli + gates.t, nominal) + each * value_of(gates.rotations, nominal)
@@ -143,10 +142,13 @@ def _shares(design: Design, values: Values) -> tuple[Share, ...]:
     return tuple(shares)
 
 
-def estimate_design(designs: Sequence[Design], study: Mapping[str, Any]) -> Estimate:
-    """Of the first design."""
+def estimate_design(
+    designs: Sequence[Design], study: Mapping[str, Any], variables: Mapping[str, Any] | None = None
+) -> Estimate:
+    """Of the first design, at the study's own values or at the `variables` of a point of a sweep."""
     design = designs[0]
-    chain, blueprint, values = design.chain, design.blueprint, design.chain.values()
+    chain, blueprint, values = design.chain, design.blueprint, design.chain.values(variables)
+    nominal = chain.values(design.nominal or variables)
 
     def value(name: str, at: Values = values) -> Any:
         return as_python(at[chain[name].symbol])
@@ -157,11 +159,11 @@ def estimate_design(designs: Sequence[Design], study: Mapping[str, Any]) -> Esti
             **{count: value(stage_name(count, name, blueprint.stages)) for count in (*_GATES, "qubits", "t_count")}
         )
         stages.append(Stage(name, bind(bloq, values), circuit, value("repetitions")))
-        if not design.nominal:
-            _check_against_call_graph(stages[-1].bloq, circuit)
+    if not design.nominal and variables is None:
+        check_against_call_graph(design, values)
     dearest = max(
         stages,
-        key=lambda stage: value(stage_name("t_count", stage.name, blueprint.stages), chain.values(design.nominal)),
+        key=lambda stage: value(stage_name("t_count", stage.name, blueprint.stages), nominal),
     )
     assumptions = (*blueprint.computed(values), *blueprint.assumptions)
     if design.nominal:
@@ -179,9 +181,9 @@ def estimate_design(designs: Sequence[Design], study: Mapping[str, Any]) -> Esti
         stages=tuple(stages),
         total=Counts(qubits=value("qubits"), **{name: value(f"total_{name}") for name in (*_GATES, "t_count")}),
         queries={role: value(f"{role}_queries") for role in ROLES},
-        breakdown=_shares(design, values),
+        breakdown=_shares(design, values, nominal),
         choices=design.construction._asdict(),
-        alternatives=tuple(map(alternative, designs)),
+        alternatives=tuple(alternative(each, each.chain.values(each.nominal or variables)) for each in designs),
         parameters={name: value(name) for name in design.settings},
         error_budget={name: _below(value_of(line, values)) for name, line in blueprint.error_budget.items()},
         failure_budget={name: _below(value_of(line, values)) for name, line in blueprint.failure_budget.items()},
@@ -189,23 +191,34 @@ def estimate_design(designs: Sequence[Design], study: Mapping[str, Any]) -> Esti
     )
 
 
-def on_hardware(estimate: Estimate, hardware: Hardware | None) -> Estimate:
-    if hardware is None or estimate.total.t_count == 0:
-        return estimate
-    if not isinstance(estimate.total.t_count + estimate.total.qubits, int):
+def machine_for(total: Counts, model: Any, hardware: Hardware | None) -> Physical | None:
+    if hardware is None or total.t_count == 0:
+        return None
+    if not isinstance(total.t_count + total.qubits, int):
         raise QKAError("A study with symbols has no physical cost; give numbers, or remove the [hardware] table.")
-    model = estimate.study["model"]
-    if model["kind"] == "oracle" and "query_cost" not in model:
+    if isinstance(model, Oracle) and not model.query_cost:
         raise QKAError(
             "A physical cost would leave out the queries; add model.query_cost, or remove the [hardware] table."
         )
-    physical = physical_cost(estimate.total, hardware)
+    return physical_cost(total, hardware)
+
+
+def on_machine(estimate: Estimate, physical: Physical | None) -> Estimate:
+    if physical is None:
+        return estimate
     return attrs.evolve(estimate, physical=physical, assumptions=(*estimate.assumptions, Assumption(MODEL, "assumed")))
 
 
-def _check_against_call_graph(bloq: Any, circuit: Counts) -> None:
-    """A wrong number is worse than none, so every estimate is counted both ways."""
-    by_graph = (*counts.gates(bloq)[:3], counts.qubits(bloq))
-    by_formula = (circuit.toffoli, circuit.t, circuit.rotations, circuit.qubits)
-    if by_graph != by_formula:
-        raise AssertionError(f"the formula gives {by_formula} and the call graph {by_graph}; please report this study")
+def check_against_call_graph(design: Design, values: Values) -> None:
+    """A wrong number is worse than none, so an estimate is counted both ways."""
+    stages = design.blueprint.stages
+    for name, stage in stages.items():
+        bloq = bind(stage, values)
+        by_graph = (*counts.gates(bloq)[:3], counts.qubits(bloq))
+        by_formula = tuple(
+            values[design.chain[stage_name(count, name, stages)].symbol] for count in (*_GATES[:3], "qubits")
+        )
+        if by_graph != by_formula:
+            raise AssertionError(
+                f"the formula gives {by_formula} and the call graph {by_graph}; please report this study"
+            )

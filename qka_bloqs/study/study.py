@@ -19,7 +19,7 @@ from qka_bloqs.study import reading
 from qka_bloqs.study.compare import Comparison, compare
 from qka_bloqs.study.design import designs
 from qka_bloqs.study.display import Displayed
-from qka_bloqs.study.estimate import Estimate, estimate_design, on_hardware
+from qka_bloqs.study.estimate import Estimate, estimate_design, machine_for, on_machine
 from qka_bloqs.study.formula import Formula
 from qka_bloqs.study.method import Method
 from qka_bloqs.study.simulate import Simulation, simulate_estimate
@@ -78,7 +78,8 @@ class Study:
         return Study(*reading.changed(self, changes))
 
     def estimate(self) -> Estimate:
-        return on_hardware(estimate_design(designs(self.model, self.task, self.method), self.to_dict()), self.hardware)
+        found = estimate_design(designs(self.model, self.task, self.method), self.to_dict())
+        return on_machine(found, machine_for(found.total, self.model, self.hardware))
 
     def formula(self) -> Formula:
         return Formula(self.to_dict(), designs(self.model, self.task, self.method)[0])

@@ -7,14 +7,16 @@ numbers of the estimate. So the two cannot drift apart.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
 from typing import Any, Literal
 
 import attrs
 import sympy
 
 from qka_bloqs.errors import invalid
-from qka_bloqs.symbolic.approximate import tuned
-from qka_bloqs.symbolic.exact import Real, as_expr, as_python, evaluate, is_symbolic
+from qka_bloqs.symbolic.evaluator import Evaluator, Point
+from qka_bloqs.symbolic.exact import Real, as_argument, as_expr, as_python, evaluate, is_symbolic
 
 #: A `count` is 1 or more and a `natural` 0 or more; a `real` is not negative.
 Kind = Literal["count", "natural", "real"]
@@ -93,6 +95,8 @@ class Chain:
             self._quantities[quantity.name] = quantity
             self._letters.add(quantity.symbol.name)
         self._values.clear()
+        for name in ("evaluator", "_own_values"):
+            self.__dict__.pop(name, None)
 
     def variable(
         self, name: str, letter: str, value: Real, meaning: str, kind: Kind = "real", least: Real = 0
@@ -136,14 +140,30 @@ class Chain:
         }
         return {name: weight / sum(weights.values()) for name, weight in weights.items()}
 
+    @property
+    def variables(self) -> dict[str, sympy.Expr]:
+        """The study's value of each."""
+        return {quantity.name: quantity.expr for quantity in self if quantity.variable}
+
     def given(self, expr: Real) -> sympy.Expr:
         """An expression in the variables alone, at the study's values."""
         return as_expr(expr).xreplace(
             {quantity.symbol: quantity.expr for quantity in self if quantity.variable or quantity.expr.is_number}
         )
 
-    def cost(self, changes: Mapping[str, Real]) -> Any:
-        return evaluate(self.objective, self.values(changes))
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        """For a chain that is complete, with its objective."""
+        return Evaluator(list(self), self.objective)
+
+    @cached_property
+    def _own_values(self) -> list[tuple[str, Any]]:
+        links = {link.symbol: link for link in self}
+        return [(links[symbol].name, exact_variable(links[symbol].expr)) for symbol in self.evaluator.variables]
+
+    def point(self, variables: Mapping[str, Any]) -> Point:
+        """With these set anew, each as `exact_variable` gives it. They are not checked."""
+        return self.evaluator.point([variables.get(name, own) for name, own in self._own_values])
 
     def values(self, changes: Mapping[str, Real] | None = None) -> Values:
         """Each symbol's value, with the variables named in `changes` set anew and the settings tuned.
@@ -159,18 +179,14 @@ class Chain:
         return self._values[key]
 
     def _evaluated(self, given: Values) -> Values:
-        symbolic = any(map(is_symbolic, given.values()))
+        if not any(map(is_symbolic, given.values())):
+            point = self.evaluator.point([given[symbol] for symbol in self.evaluator.variables])
+            return self.evaluator.values(point, self.evaluator.tuned(point)[0])[0]
         values = dict(given)
-        if not symbolic:
-            values |= {
-                symbol: evaluate(value, {}) for symbol, value in tuned(list(self), given, self.objective).items()
-            }
         for quantity in self:
             if quantity.symbol in values:
                 continue
-            if symbolic and (
-                quantity.options or any(is_symbolic(values[symbol]) for symbol in quantity.expr.free_symbols)
-            ):
+            if quantity.options or any(is_symbolic(values[symbol]) for symbol in quantity.expr.free_symbols):
                 values[quantity.symbol] = self._in_users_symbols(quantity, values)
             elif quantity.compute:
                 args = (number_at(arg, values) for arg in quantity.expr.args)
@@ -206,10 +222,27 @@ class Chain:
         return function(*(fixed[name] for name in free))
 
 
-def _variable_value(quantity: Quantity, given: Real) -> Any:
+class _Decimal(Fraction):
+    """A fraction that is hashed once, as every point of a sweep looks its variables up."""
+
+    @cached_property
+    def _hash(self) -> int:
+        return super().__hash__()
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return self._hash
+
+
+def exact_variable(given: Real) -> Any:
     if is_symbolic(given):
         return given
-    value = evaluate(given, {})
+    value = given if isinstance(given, Fraction) else evaluate(given, {})
+    return _Decimal(value) if type(value) is Fraction else value
+
+
+def _variable_value(quantity: Quantity, given: Real) -> Any:
+    if is_symbolic(value := exact_variable(given)):
+        return value
     if quantity.symbol.is_integer and not isinstance(value, int):
         if abs(float(value) - round(float(value))) > 1e-12:
             raise invalid(given, "must be a whole number", quantity.name)
@@ -225,6 +258,8 @@ def value_of(expr: Real, values: Values) -> Any:
     """`expr` with a chain's values put in: a number unless some of them are symbolic."""
     if not isinstance(expr, sympy.Basic):
         return expr
+    if expr.is_Symbol and not is_symbolic(value := values.get(expr, expr)):
+        return value
     used = {symbol: values.get(symbol, symbol) for symbol in expr.free_symbols}
     if any(map(is_symbolic, used.values())):
         return expr.xreplace({symbol: as_expr(value) for symbol, value in used.items()})
@@ -232,11 +267,8 @@ def value_of(expr: Real, values: Values) -> Any:
 
 
 def number_at(expr: Real, values: Values) -> Real:
-    """As `value_of`, as a Python number. A real quantity that happens to be a huge whole number stays a float."""
-    number = as_python(value_of(expr, values))
-    return (
-        float(number) if isinstance(number, int) and abs(number) >= 2**53 and not as_expr(expr).is_integer else number
-    )
+    """As `value_of`, as a Python number."""
+    return as_argument(value_of(expr, values), expr)
 
 
 def bind(item: Any, values: Values, _seen: dict[int, Any] | None = None) -> Any:

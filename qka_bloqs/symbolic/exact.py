@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from fractions import Fraction
 from functools import reduce
 from typing import Any, TypeAlias
@@ -52,9 +53,7 @@ def rounded(value: float, *, up: bool, digits: int = 4) -> float:
     """Rounded outward to a few digits: still a bound, and the same on every machine."""
     if value == 0:
         return 0.0
-    unit = Fraction(10) ** (math.floor(math.log10(abs(value))) - digits + 1)
-    units = Fraction(f"{value:.13g}") / unit
-    return float((math.ceil(units) if up else math.floor(units)) * unit)
+    return float(Context(digits, ROUND_CEILING if up else ROUND_FLOOR).create_decimal(f"{value:.13g}"))
 
 
 def log2_ceiling(value: Size) -> Size:
@@ -123,16 +122,34 @@ _OPERATIONS: dict[Any, Any] = {
 }
 
 
+def _whole_if_so(result: Any) -> Any:
+    return result.numerator if type(result) is Fraction and result.denominator == 1 else result
+
+
+def operation(func: Any) -> Callable[..., Any]:
+    """What `evaluate` does at a node of this kind."""
+    function = _OPERATIONS[func]
+    return lambda *args: _whole_if_so(function(*args))
+
+
+def as_argument(value: Any, expr: Real) -> Real:
+    """The value of `expr` as a Python number. A real quantity that happens to be a huge whole number stays a float."""
+    number = as_python(value)
+    return (
+        float(number) if isinstance(number, int) and abs(number) >= 2**53 and not as_expr(expr).is_integer else number
+    )
+
+
 def evaluate(expr: Any, values: Mapping[sympy.Symbol, Any]) -> Any:
     """The value of `expr`: an `int`, a `Fraction` or a 150-digit float."""
+    if type(expr) is int:
+        return expr
     if not isinstance(expr, sympy.Basic):
         expr = as_expr(expr)
     if expr.is_Symbol:
         return values[expr]
     if expr.is_Rational:
-        result = Fraction(expr.p, expr.q)
-    elif expr.func in _OPERATIONS:
-        result = _OPERATIONS[expr.func](*(evaluate(arg, values) for arg in expr.args))
-    else:
-        result = mp.mpf(sympy.N(expr, mp.dps))
-    return result.numerator if isinstance(result, Fraction) and result.denominator == 1 else result
+        return expr.p if expr.q == 1 else Fraction(expr.p, expr.q)
+    if expr.func in _OPERATIONS:
+        return _whole_if_so(_OPERATIONS[expr.func](*[evaluate(arg, values) for arg in expr.args]))
+    return mp.mpf(sympy.N(expr, mp.dps))

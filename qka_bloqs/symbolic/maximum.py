@@ -7,15 +7,16 @@ from collections.abc import Iterable
 import sympy
 
 from qka_bloqs.symbolic.exact import Size, as_python
+from qka_bloqs.symbolic.terms import add_product, terms_of
 
 
 def _covers(larger: Size, smaller: Size) -> bool:
     """Whether `larger >= smaller` plainly holds, as every term of a width is a natural number."""
-    difference = larger - smaller
-    if isinstance(difference, int):
-        return difference >= 0
-    terms = dict(sympy.expand(difference).as_coefficients_dict())
-    least = terms.pop(1, 0)
+    if isinstance(larger, int) and isinstance(smaller, int):
+        return larger >= smaller
+    terms = dict(terms_of(larger))
+    add_product(terms, terms_of(-1), terms_of(smaller))
+    least = terms.pop(sympy.S.One, 0)
     if any(weight < 0 for weight in terms.values()):
         return False
     return bool(least + sum(weight for term, weight in terms.items() if term.is_positive) >= 0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import lru_cache
 from typing import ClassVar
 
@@ -149,6 +149,9 @@ class Lattice:
             Axis(widths[side][0], bits, True, widths[side][1]) if is_long else Axis.short(side)
             for side, bits, is_long in zip(self.shape, low, long, strict=True)
         )
+
+    def size_variables(self) -> tuple[Hashable, dict[str, Size]]:
+        return self._axes(chain := Chain()), chain.variables
 
     def _on(self, axes: tuple[Axis, ...]) -> FermionMatrices:
         return _matrices(self, Layout(tuple(axis.stand_in for axis in axes), self.boundary == "periodic"))

@@ -94,23 +94,28 @@ def _onsite_equation(bulk: FermionMatrices) -> CovarianceEquation | None:
     return CovarianceEquation(b, y, initial)
 
 
+def _at(bulk: FermionMatrices, momenta: Vector, sampling: Sampling) -> Vector:
+    return sampling.sample(
+        CovarianceEquation(*(each.at_momenta(momenta) for each in (bulk.b, bulk.y, bulk.covariance)))
+    )
+
+
+@lru_cache(maxsize=256)
+def _on_grid(bulk: FermionMatrices, counts: tuple[int, ...], sampling: Sampling) -> Vector:
+    return _at(bulk, _grid(counts), sampling).mean(axis=1)
+
+
 def _momentum_samples(
     bulk: FermionMatrices, sides: Sequence[int], reach: Sequence[int], sampling: Sampling
 ) -> tuple[Vector, Vector | float, str]:
     """The samples per cell, their margin, and the method."""
-
-    def at(momenta: Vector) -> Vector:
-        return sampling.sample(
-            CovarianceEquation(*(matrix.at_momenta(momenta) for matrix in (bulk.b, bulk.y, bulk.covariance)))
-        )
-
     limit = _MOMENTUM_ENTRIES // bulk.h.rows**2
     previous = None
     for points in (grid for grid in _GRIDS if grid > 2 * max(reach)):
         counts = [min(side, points) if span else 1 for side, span in zip(sides, reach, strict=True)]
         if math.prod(counts) > limit:
             break
-        samples = at(_grid(counts)).mean(axis=1)
+        samples = _on_grid(bulk, tuple(counts), sampling)
         if all(count == side or not span for count, side, span in zip(counts, sides, reach, strict=True)):
             return samples, 0, "summed over every momentum"
         if previous is not None:
@@ -121,7 +126,7 @@ def _momentum_samples(
     count = max(256, limit // 4)
     fractions = np.random.default_rng(0).random((count, len(sides)))
     steps = np.array([min(side, 2**50) for side in sides], float)
-    drawn = at(2 * np.pi * np.floor(fractions * steps) / steps)
+    drawn = _at(bulk, 2 * np.pi * np.floor(fractions * steps) / steps, sampling)
     # Maurer and Pontil's bound (arXiv:0907.3740). Its second term covers slow modes that no draw has met.
     confidence = math.log(2 / _MISS)
     margin = drawn.std(axis=1, ddof=1) * math.sqrt(2 * confidence / count) + 7 * confidence * _largest_samples(
@@ -244,7 +249,9 @@ def _sampled(trajectory: LatticeTrajectory, layout: Layout, sampling: Sampling) 
     if cell is not None:
         samples, margin, method = sampling.sample(cell), 0.0, "integrated on one cell, as Γ commutes with the hopping"
     else:
-        samples, margin, method = _momentum_samples(bulk, layout.sides, reach, sampling)  # type: ignore[assignment]
+        # Its transform is the same on all long sides, so they share their samples.
+        short = build(Layout(tuple(map(min, layout.sides, _roomy(reach))), True, "bulk"))
+        samples, margin, method = _momentum_samples(short, layout.sides, reach, sampling)  # type: ignore[assignment]
     envelope = sampling.envelope(samples, margin, math.sqrt(bulk.y.entry_sum(2) / cells)).scaled(math.sqrt(cells))
     envelope = norms.with_round_off(envelope, bulk, sampling)
     if exact:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import lru_cache
 from typing import ClassVar
 
@@ -105,6 +105,9 @@ class PopulationRing:
         return Axis(
             chain.variable("log_size", "n", bits, "log₂ of the number of populations", "count", least), low, True
         )
+
+    def size_variables(self) -> tuple[Hashable, dict[str, Size]]:
+        return self._axis(chain := Chain()), chain.variables
 
     def _pairs(self, axis: Axis) -> BandedMatrix:
         side = axis.stand_in
