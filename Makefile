@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 # One thread for each test worker: the workers already fill the cores.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: estimates test test-slow lint bench
+.PHONY: estimates test test-slow test-install lint bench
 
 estimates: $(VENV)/.installed
 	$(QKA) estimate estimates/kitaev-wire.toml
@@ -20,8 +20,11 @@ test: $(VENV)/.dev
 test-slow: $(VENV)/.dev
 	$(PYTEST) -m slow
 
+test-install:
+	tests/install.sh $(PYTHON)
+
 bench: $(VENV)/.installed
-	$(BIN)/python tests/benchmarks/speed.py
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/speed.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 _ABSENT = object()
+_LISTED = 50
 
 
 class Problem(NamedTuple):
@@ -25,7 +26,7 @@ class Problem(NamedTuple):
         shown = repr(self.value)
         if len(shown) > 70:
             shown = shown[:67] + "..."
-        return f"{self.key} = {shown}: {self.mend}"
+        return f"{self.key} = {shown}: {self.mend}" if self.key else f"{shown}: {self.mend}"
 
 
 class QKAError(ValueError):
@@ -37,7 +38,9 @@ class InputError(QKAError):
 
     def __init__(self, problems: Iterable[Problem]) -> None:
         self.problems = tuple(problems)
-        super().__init__("\n".join(map(str, self.problems)))
+        lines = list(map(str, self.problems[:_LISTED]))
+        more = len(self.problems) - _LISTED
+        super().__init__("\n".join(lines + [f"There are {more:,} more problems."] * (more > 0)))
 
     def under(self, prefix: str) -> InputError:
         return InputError(problem.under(prefix) for problem in self.problems)

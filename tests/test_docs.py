@@ -70,3 +70,8 @@ def test_the_tutorial_notebook_runs_and_shows_tables_formulas_and_plots(tmp_path
         kind for each in outputs for kind in each.get("data", {})
     }
     assert r"\begin{tabular}" in outputs[-1]["text"]
+
+
+def test_the_map_of_results_names_bloqs_and_tests_that_exist():
+    for name, target in re.findall(r"\[`(\w+)`\]\((.*?\.py)\)", PAGES["results.md"]):
+        assert re.search(rf"(class|def) {name}\b", (ROOT / "docs" / target).read_text("utf-8")), name

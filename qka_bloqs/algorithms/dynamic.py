@@ -12,6 +12,7 @@ from qka_bloqs.circuits.amplification import Amplified, Schedule
 from qka_bloqs.circuits.circuit import Preparation
 from qka_bloqs.circuits.wires import Wires
 from qka_bloqs.circuits.wiring import Wiring
+from qka_bloqs.errors import HypothesisError
 from qka_bloqs.models import Model
 from qka_bloqs.solvers import SOLVERS
 from qka_bloqs.solvers.instant import InstantSolver
@@ -83,6 +84,8 @@ def plan_evolution(
 
 def plan_dynamic(model: Model, task: State | History, context: Context) -> Blueprint:
     posed = pose(model, task, context)
+    if task.time == 0 and posed.system.initial is None:
+        raise HypothesisError("At task.time = 0 the norm of the solution is 0, as g(0) = 0; choose a later time.")
     norms = norms_up_to(posed.system, posed.time, task.steps, normalised=True)
     request = make_request(
         posed.system, norms, posed.time, task.steps, (1 - context.synthesis_share) * posed.rest, context.chain

@@ -14,7 +14,7 @@ from qualtran import Bloq, BloqBuilder, QAny, QBit, Register, Signature
 from qualtran.resource_counting import QubitCount, get_cost_value
 
 from qka_bloqs.circuits.wires import Wires
-from qka_bloqs.symbolic.exact import Size
+from qka_bloqs.symbolic.exact import Size, as_expr
 from qka_bloqs.symbolic.maximum import contenders
 
 
@@ -90,7 +90,7 @@ def footprint(steps: Sequence[Step]) -> tuple[tuple[Size, ...], Size]:
         else:
             extras, each = footprint(step.steps)
             change = each * step.times
-            if sympy.sympify(each).is_positive:
+            if as_expr(each).is_positive:
                 extras = tuple(extra + change - each for extra in extras)
             elif step.may_be_empty and not isinstance(step.times, int):
                 extras = tuple(extra * sympy.Min(1, step.times) for extra in extras)

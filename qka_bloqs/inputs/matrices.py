@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import math
-import re
-import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -19,15 +15,14 @@ import scipy.sparse
 
 from qka_bloqs.classical.sparse import SparseMatrix
 from qka_bloqs.errors import InputError, invalid
+from qka_bloqs.inputs.matrix_files import MAX_LENGTH, check_shape, load
 from qka_bloqs.inputs.numbers import complex_number, natural_number
 from qka_bloqs.inputs.records import list_of, table
-from qka_bloqs.inputs.text import MAX_FILE_BYTES, read_bytes, read_text
 
 Matrix = tuple[tuple[complex, ...], ...]
 
-#: The limits of a matrix that is held entry by entry, and those of a sparse one or a vector.
+#: The limits of a matrix that is held entry by entry.
 MAX_DIMENSION, MAX_ENTRIES = 256, 4096
-MAX_LENGTH = 2**22
 
 _folder: ContextVar[Path | None] = ContextVar("folder", default=None)
 
@@ -42,7 +37,8 @@ def paths_relative_to(folder: Path) -> Iterator[None]:
 
 
 def _path(value: str | Path) -> Path:
-    return (_folder.get() or Path()) / str(value).strip()
+    text = value.strip().replace("\\", "/") if isinstance(value, str) else value  # as Windows writes it
+    return (_folder.get() or Path()) / text
 
 
 def _numeric(values: Any) -> Any:
@@ -62,12 +58,16 @@ def _rows(value: Any) -> Any:
     if isinstance(value, Mapping):
         return _listed(table(value))
     if scipy.sparse.issparse(value) or (isinstance(value, np.ndarray) and value.dtype.kind in "iufc"):
-        _check_shape(value.shape, MAX_LENGTH)
+        check_shape(value.shape, MAX_LENGTH)
         return _numeric(scipy.sparse.coo_array(value) if scipy.sparse.issparse(value) else np.asarray(value))
     rows = list_of(list_of(complex_number))(value)
     lengths = sorted({len(row) for row in rows})
     if len(lengths) > 1:
-        raise invalid(value, f"has rows of lengths {lengths}; give every row the same length")
+        raise invalid(
+            value,
+            f"has rows of lengths {lengths}; give every row the same length. Decimal commas need semicolons between "
+            "entries",
+        )
     return np.array(rows, complex).reshape(len(rows), *(lengths or [0]))
 
 
@@ -76,7 +76,7 @@ def _listed(keys: dict[str, Any]) -> Any:
     if set(keys) != {"shape", "rows", "columns", "values"}:
         raise invalid(list(keys), mend)
     shape, rows, columns = (list_of(natural_number)(keys[name]) for name in ("shape", "rows", "columns"))
-    _check_shape(shape, MAX_LENGTH)
+    check_shape(shape, MAX_LENGTH)
     values = np.array(list_of(complex_number)(keys["values"]), complex)
     if (
         not len(rows) == len(columns) == len(values)
@@ -92,8 +92,8 @@ def _dense(values: Any) -> Any:
 
 
 def matrix(value: Any) -> Matrix:
-    values = _rows(_load(_path(value)) if isinstance(value, str | Path) else value)
-    _check_shape(values.shape, MAX_DIMENSION)
+    values = _rows(load(_path(value)) if isinstance(value, str | Path) else value)
+    check_shape(values.shape, MAX_DIMENSION)
     return tuple(map(tuple, _dense(values).tolist()))
 
 
@@ -102,7 +102,7 @@ def any_matrix(value: Any) -> Matrix | SparseMatrix:
     if isinstance(value, SparseMatrix):
         return value
     source = str(_path(value)) if isinstance(value, str | Path) else None
-    values = _rows(_load(Path(source)) if source else value)
+    values = _rows(load(Path(source)) if source else value)
     if max(values.shape) <= MAX_DIMENSION and np.count_nonzero(_dense(values)) <= MAX_ENTRIES:
         return matrix(values)
     return SparseMatrix(values, source)
@@ -111,7 +111,7 @@ def any_matrix(value: Any) -> Matrix | SparseMatrix:
 def vector(value: Any) -> tuple[complex, ...]:
     """A list, or a matrix read row by row."""
     if isinstance(value, str | Path):
-        value = _load(_path(value))
+        value = load(_path(value))
     if isinstance(value, list | tuple) and not any(isinstance(item, list | tuple) for item in value):
         is_read = all(type(item) is complex for item in value)
         values = _numeric(np.array(value if is_read else list_of(complex_number)(value), complex))
@@ -129,92 +129,7 @@ def array(value: Any, name: str) -> Any:
         if getattr(value, "ndim", 0) == 1 or (isinstance(value, list | tuple) and np.ndim(value[:1]) == 1):
             return np.array(vector(value))
         values = _rows(value)
-        _check_shape(values.shape, MAX_ENTRIES)
+        check_shape(values.shape, MAX_ENTRIES)
         return _dense(values)
     except InputError as error:
         raise error.under(name) from None
-
-
-def _check_shape(shape: tuple[int, ...], limit: int) -> None:
-    if len(shape) != 2:
-        raise invalid(shape, "is not the shape of a matrix; give rows and columns")
-    if max(shape) > limit:
-        raise invalid(
-            shape, f"is a shape over the limit of {limit:,} rows or columns; use a smaller matrix, or a lattice model"
-        )
-
-
-def _load(path: Path) -> Any:
-    loaders = {".csv": _csv, ".npy": _npy, ".npz": _npz, ".mtx": _matrix_market}
-    suffix = path.suffix.lower()
-    if suffix not in loaders:
-        raise invalid(path.name, f"must be a list of rows, or a file ending in {', '.join(loaders)}")
-    try:
-        return loaders[suffix](path)
-    except InputError:
-        raise
-    except (ValueError, OSError, EOFError, KeyError, MemoryError, csv.Error, zipfile.BadZipFile) as error:
-        raise invalid(path.name, f"is not a valid {suffix} file ({error}); save it again") from None
-
-
-def _npy(path: Path) -> Any:
-    return np.load(io.BytesIO(read_bytes(path)), allow_pickle=False)
-
-
-def _npz(path: Path) -> Any:
-    data = read_bytes(path)
-    if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_FILE_BYTES:
-        raise invalid(path.name, f"unpacks to over {MAX_FILE_BYTES >> 20} MB; use a smaller matrix")
-    archive = np.load(io.BytesIO(data), allow_pickle=False)
-    if {"format", "shape"} <= set(archive.files):
-        _check_shape(tuple(archive["shape"].tolist()), MAX_LENGTH)
-        sparse = scipy.sparse.load_npz(io.BytesIO(data))
-        if hasattr(sparse, "check_format"):  # SciPy trusts the indices otherwise
-            sparse.check_format(full_check=True)
-        return sparse
-    if len(archive.files) != 1:
-        raise invalid(path.name, f"holds the arrays {archive.files}; save the matrix alone")
-    return archive[archive.files[0]]
-
-
-def _matrix_market(path: Path) -> Any:
-    text = "\n".join(line.strip() for line in read_text(path).splitlines() if line.strip()) + "\n"
-    *shape, entries = scipy.io.mminfo(io.StringIO(text))[:3]
-    _check_shape(tuple(shape), MAX_LENGTH)
-    if entries > 2 * len(text):
-        raise invalid(path.name, f"declares {entries:,} entries and is too short to hold them; save it again")
-    return scipy.io.mmread(io.StringIO(text))
-
-
-def _is_number(cell: str) -> bool:
-    try:
-        complex_number(cell)
-    except InputError:
-        return False
-    return True
-
-
-def _is_spoilt(text: str) -> bool:
-    """Whether it starts with what stands for a number that is lost, and so is neither a comment nor a title."""
-    return bool(re.match(r"(#[a-z/0]+[!?]|#?n/a|[-+]?(nan|inf|infinity)|\([\d.e+-]+\))(?:$|[,;\t|])", text, re.I))
-
-
-def _csv(path: Path) -> list[list[str]]:
-    lines = [line for line in read_text(path).splitlines() if line.strip(' \t,;"')]
-    lines = [line for line in lines if _is_spoilt(line) or not line.startswith(("#", "sep="))]
-    delimiter = next((mark for mark in ";\t|" if lines and mark in lines[-1].strip()), ",")
-    if lines and delimiter == "," and "," not in lines[-1] and " " in lines[-1].strip() and not _is_number(lines[-1]):
-        delimiter, lines = " ", [line.strip() for line in lines]  # as numpy.savetxt writes
-    rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)]
-    if delimiter != ",":
-        cells = [cell for row in rows for cell in row if re.fullmatch(r"[-+\d.,eEij ()]+", cell)]
-        if any("," in cell for cell in cells) and any("." in cell for cell in cells):
-            raise invalid(path.name, "has both commas and points in its numbers; use one decimal mark and no grouping")
-        rows = [[cell.replace(",", ".") for cell in row] for row in rows]
-    while rows and not any(_is_number(cell) or _is_spoilt(cell) for cell in rows[0]):  # titles and headers
-        rows.pop(0)
-    while rows and all(row and not row[-1] for row in rows):  # a delimiter that ends each line
-        rows = [row[:-1] for row in rows]
-    if not rows:
-        raise invalid(path.name, "holds no numbers; write one row of the matrix on each line")
-    return rows

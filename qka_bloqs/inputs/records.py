@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import dataclasses
 import difflib
+import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from typing import Any, TypeVar, cast
@@ -95,7 +96,20 @@ def record(cls: type[T], value: object) -> T:
                 problems.append(Problem(error.args[0], "is missing; add this key"))
             else:
                 raise
-        raise InputError(problems) from None
+        raise InputError(problems + _among_the_rest(cls, given, problems)) from None
+
+
+def _among_the_rest(cls: type, given: dict[str, Any], problems: list[Problem]) -> list[Problem]:
+    """The problems between keys, which a class finds only once all its keys are sound."""
+    bad = {re.split(r"[.\[]", problem.key)[0] for problem in problems}
+    try:
+        cls(**{name: item for name, item in given.items() if name not in bad})
+    except InputError as error:
+        words = [name.rstrip("s") for name in bad & set(attrs.fields_dict(cls))]
+        return [problem for problem in error.problems if not any(word in str(problem) for word in words)]
+    except TypeError:  # a key that it cannot do without is among the bad ones
+        pass
+    return []
 
 
 def record_of(cls: type) -> Reader:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from pathlib import Path
 
 from qka_bloqs.errors import invalid
@@ -22,8 +23,7 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def read_text(path: Path) -> str:
-    data = read_bytes(path)
+def _unicode(data: bytes) -> str | None:
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -33,8 +33,18 @@ def read_text(path: Path) -> str:
     else:
         encoding = "utf-8-sig"
     try:
-        text = data.decode(encoding)
+        return data.decode(encoding)
     except UnicodeDecodeError:
-        # Keys and numbers are ASCII, so the choice of code page changes only comments.
-        text = data.decode("cp1252", errors="replace")
+        return None
+
+
+def read_text(path: Path) -> str:
+    data = read_bytes(path)
+    # Keys and numbers are ASCII, so the choice of code page changes only comments and the title.
+    text = data.decode("cp1252", errors="replace") if (unicode := _unicode(data)) is None else unicode
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
+
+
+def is_garbled(text: str, path: Path) -> bool:
+    """Whether text from the file looks as another script, or UTF-8, does when it is read as Western European."""
+    return bool(re.search(r"[^\0-\x7f]{3}|[ÂÃ][^\0-\x7f]", text)) and _unicode(read_bytes(path)) is None

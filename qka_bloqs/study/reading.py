@@ -17,7 +17,7 @@ from qka_bloqs.costs.hardware import Hardware
 from qka_bloqs.errors import InputError, Problem, invalid
 from qka_bloqs.inputs.matrices import paths_relative_to
 from qka_bloqs.inputs.records import canonical, one_of, record, record_of, suggest, table
-from qka_bloqs.inputs.text import read_text
+from qka_bloqs.inputs.text import is_garbled, read_text
 from qka_bloqs.models import MODELS
 from qka_bloqs.study.catalogue import example
 from qka_bloqs.study.method import Method
@@ -42,7 +42,12 @@ def load(source: str | Path) -> tuple[dict[str, Any], Path]:
         is_file = False
     try:
         text = read_text(path) if is_file else example(str(source), "a file or a built-in example")
-        return tomllib.loads(text), path.parent
+        tables = tomllib.loads(text)
+        if is_file and any(
+            is_garbled(str(value), path) for name, value in tables.items() if canonical(name) == "title"
+        ):
+            raise invalid(str(source), "has a title in a code page that cannot be told; save the file as UTF-8")
+        return tables, path.parent
     except (ValueError, RecursionError) as error:
         if isinstance(error, InputError):
             raise InputError(problem._replace(key="study") for problem in error.problems) from None

@@ -13,7 +13,7 @@ import mpmath
 import sympy
 
 from qka_bloqs.symbolic.chain import SHRINKS, Chain, Values
-from qka_bloqs.symbolic.exact import evaluate
+from qka_bloqs.symbolic.exact import as_expr, evaluate
 
 ONE = sympy.Integer(1)
 
@@ -103,8 +103,19 @@ class Growth:
         if base == 2 and link and not link.variable:
             sizes = [self._of(log.args[0]) for log in link.expr.atoms(sympy.log) if log.free_symbols]
             return self._sum(sizes) ** rate
-        constants = {s: q.expr for s, q in self._links.items() if not q.variable and not q.expr.free_symbols}
-        return expr.xreplace(constants)
+        return self._in_variables(expr)
+
+    def _in_variables(self, expr: sympy.Expr) -> sympy.Expr:
+        """An exponent's constants matter, so it is written out. What has no closed form is held fixed."""
+        links = [self._links[symbol] for symbol in expr.free_symbols if not self._links[symbol].variable]
+        return expr.xreplace(
+            {
+                link.symbol: as_expr(self._values[link.symbol])
+                if link.compute or link.options
+                else self._in_variables(link.expr)
+                for link in links
+            }
+        )
 
     def _logarithm(self, order: sympy.Expr) -> sympy.Expr:
         if order.is_Add:

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy
 
-from qka_bloqs.symbolic.exact import Size, as_python
+from qka_bloqs.symbolic.exact import Size, as_expr, as_python
 
 #: The coefficient of each product of symbols.
 Terms = Mapping[sympy.Expr, Any]
@@ -19,7 +19,7 @@ def terms_of(count: Size) -> Terms:
     if isinstance(count, int):
         return {sympy.S.One: count} if count else {}
     expanded = sympy.expand(count, power_exp=False, log=False).as_coefficients_dict()
-    return {sympy.S(term): int(weight) if weight.is_Integer else weight for term, weight in expanded.items() if weight}
+    return {as_expr(term): int(weight) if weight.is_Integer else weight for term, weight in expanded.items() if weight}
 
 
 @lru_cache(maxsize=16384)

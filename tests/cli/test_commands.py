@@ -1,6 +1,9 @@
 import csv
+import functools
 import io
 import json
+import os
+import signal
 import subprocess
 import sys
 
@@ -139,7 +142,7 @@ def test_the_marks_lie_on_the_curve():
         (["estimate", "kitaev-wire", "--output", "no/such/folder.txt"], "does not exist"),
         (["estimate", __file__], "not valid TOML"),
         (["simulate", "kitaev-wire"], "too large to simulate"),
-        (["sweep", "kitaev-wire", "--vary", "size=3..9"], "powers of two"),
+        (["sweep", "kitaev-wire", "--vary", "size=3..x"], "must be FIRST..LAST"),
         (["sweep", "kitaev-wire", "--vary", "time=1..2:1e9"], "limit"),
         (["sweep", "kitaev-wire", "--vary", "size=4", "--plot", "plot.gif"], ".svg"),
     ],
@@ -168,3 +171,30 @@ def test_text_stays_text():
     assert "[red]a|b" in as_text([table])
     assert r"\[red\]a\|b\_{c}\\d \<i\>" in as_markdown([table])
     assert r"b\_\{c\}\textbackslash{}d" in as_latex([table])
+
+
+def started(*arguments, **pipes):
+    return subprocess.Popen(
+        [sys.executable, "-m", "qka_bloqs", *map(str, arguments)], stderr=subprocess.PIPE, text=True, **pipes
+    )
+
+
+def test_a_closed_pipe_leaves_no_traceback():
+    read, write = os.pipe()
+    os.close(read)
+    for arguments in (["examples"], ["--help"], ["--version"]):
+        assert started(*arguments, stdout=write).communicate()[1] == ""
+    os.close(write)
+
+
+@pytest.mark.slow
+def test_an_interrupt_leaves_no_traceback_and_no_file(tmp_path):
+    interruptible = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    process = started(
+        "sweep", "black-box", "--vary", "time=1..1e6:3000", "--output", tmp_path / "out.csv", preexec_fn=interruptible
+    )
+    assert "%" in process.stderr.readline()
+    process.send_signal(signal.SIGINT)
+    assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == 130
+    assert list(tmp_path.iterdir()) == []

@@ -1,5 +1,9 @@
 """Numbers, matrices and studies as people write them, and the messages for those that are wrong."""
 
+import ast
+import contextlib
+import io
+
 import numpy as np
 import pytest
 import scipy.io
@@ -8,9 +12,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qka_bloqs as qka
+from qka_bloqs.cli import flags
 from qka_bloqs.inputs import numbers
 from qka_bloqs.inputs.matrices import matrix
-from tests.helpers import CASES, case
+from qka_bloqs.study.catalogue import examples
+from qka_bloqs.study.sweep import MAX_POINTS
+from tests.helpers import CASES, ROOT, case
 
 H = np.array([[0, 0.5], [-0.5, 0]])
 
@@ -69,6 +76,11 @@ def test_any_text_gives_a_finite_number_or_a_message(text):
         b"\xef\xbb\xbfa;b\r\n0;0,5\r\n\r\n-0,5;0\r\n",
         "h matrix\n0\t0.5\n-0.5\t0\n".encode("utf-16"),
         b'"0", "0.5",\n"-0.5","0",\n',
+        b",0,1\n0,0.0,0.5\n1,-0.5,0.0\n",
+        b"0,1\n0.0,0.5\n-0.5,0.0\n",
+        b'"","a","b"\n"a",0,0.5\n"b",-0.5,0\n',
+        b"i,j\n0,0.5\n-0.5,0\n",
+        "Matrice d'été;\n0;5,0E-1+0i\n-0,5;0\n".encode("cp1252"),
     ],
 )
 def test_csv(tmp_path, content):
@@ -130,7 +142,7 @@ def test_a_study_saved_on_windows(tmp_path, encoding):
         ({"model__jumps__0__terms__0__orbital": 1}, r"jumps\[0\]\.terms\[0\]\.orbital = 1: must be below orbitals"),
         ({"model__occupation": [1.2]}, r"occupation\[0\] = 1\.2: must be from 0 to 1"),
         ({"model__kind": "latice"}, "did you mean 'lattice'"),
-        ({"size": 6}, "size = 6: must be a power of two, such as 8"),
+        ({"size": 0}, "size = 0: must be 1 or more"),
         ({"size": "2^600"}, "over the limit"),
         ({"colour": 1}, "colour = 1: unknown key"),
         ({"route": "fast"}, r"method\.route = 'fast'"),
@@ -144,8 +156,11 @@ def test_messages_name_the_key_the_value_and_the_mend(changes, message):
 
 def test_all_problems_come_at_once():
     with pytest.raises(qka.QKAError) as caught:
-        case("kitaev-state", time=-1, error=2, model__boundary="twisted", model__extra=1)
-    assert len(str(caught.value).splitlines()) == 4
+        case("kitaev-state", time=-1, error=2, model__boundary="twisted", model__extra=1, model__onsite=[1, 2])
+    assert len(str(caught.value).splitlines()) == 5
+    with pytest.raises(qka.QKAError) as caught:
+        case("kitaev-state", model__orbitals="two", model__onsite=[1, 2])
+    assert len(str(caught.value).splitlines()) == 1
 
 
 @pytest.mark.parametrize(
@@ -162,3 +177,120 @@ def test_all_problems_come_at_once():
 def test_bad_majorana_matrices(changes, message):
     with pytest.raises(qka.QKAError, match=message):
         qka.Majorana(**{"h": H, "covariance": H} | changes)
+
+
+@pytest.mark.parametrize(
+    ("header", "lines", "expected"),
+    [
+        ("coordinate real symmetric", "2 2 2|1 1 3|2 1 0.5", [[3, 0.5], [0.5, 0]]),
+        ("coordinate real skew-symmetric", "2 2 1|2 1 -0.5", H),
+        ("Coordinate Complex Hermitian", "% note||2 2 2|1 1 3 0|  2\t1 1 2 ", [[3, 1 - 2j], [1 + 2j, 0]]),
+        ("array complex general", "2 2|1 0|0 1|2 0|0 -1e0", [[1, 2], [1j, -1j]]),
+        ("array integer symmetric", "2 2|1|2|3", [[1, 2], [2, 3]]),
+        ("coordinate pattern general", "2 2 1|1 2", [[0, 1], [0, 0]]),
+        ("coordinate real symmetric", "2 2 2|1 2 0.5|2 1 0.5", "lists an entry twice"),
+        ("coordinate real general", "2 2 1|1 2 0,5", "'1 2 0,5': .*decimal points"),
+        ("coordinate real general", "2 2 1|1 2 0.5 0.25", "is not 3 finite number"),
+        ("coordinate integer general", "2 2 1|1 2 0.5", "of the type integer"),
+        ("coordinate real general", "2 2 99999999999|1 2 1", "cannot hold"),
+        ("coordinate real general", "99999999 99999999 1|1 2 1", "over the limit"),
+    ],
+)
+def test_matrix_market(tmp_path, header, lines, expected):
+    (tmp_path / "m.mtx").write_text(f"%%MatrixMarket matrix {header}|{lines}".replace("|", "\r\n"), "utf-16")
+    if isinstance(expected, str):
+        with pytest.raises(qka.QKAError, match=expected):
+            matrix(tmp_path / "m.mtx")
+    else:
+        np.testing.assert_array_equal(matrix(tmp_path / "m.mtx"), expected)
+
+
+def test_a_numbered_header_that_may_be_data_gets_a_message(tmp_path):
+    (tmp_path / "m.csv").write_text("0,1,2,3\n0.5,0.0,1.5,0.0\n")
+    with pytest.raises(qka.QKAError, match="may be a header"):
+        matrix(tmp_path / "m.csv")
+
+
+def _saved(suffix):
+    data = io.BytesIO()
+    sparse = scipy.sparse.csr_array(H)
+    if suffix == ".csv":
+        return b"a;b\n0;0,5\n-0,5;1+2i\n"
+    if suffix == ".npz":
+        scipy.sparse.save_npz(data, sparse, compressed=False)
+    else:
+        np.save(data, H) if suffix == ".npy" else scipy.io.mmwrite(data, sparse)
+    return data.getvalue()
+
+
+edits = st.lists(
+    st.tuples(
+        st.floats(0, 1),
+        st.integers(0, 3),
+        st.one_of(st.binary(max_size=3), st.text('019.,;"[]=-e \n', max_size=4).map(str.encode)),
+    ),
+    min_size=1,
+    max_size=3,
+)
+
+
+def _damaged(data, changes):
+    for where, cut, new in changes:
+        place = int(where * len(data))
+        data = data[:place] + new + data[place + cut :]
+    return data
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".mtx", ".npy", ".npz"])
+@settings(max_examples=150)
+@given(changes=edits)
+def test_a_damaged_matrix_file_gives_finite_numbers_or_a_message(tmp_path, suffix, changes):
+    (path := tmp_path / f"m{suffix}").write_bytes(_damaged(_saved(suffix), changes))
+    with contextlib.suppress(qka.QKAError):
+        assert np.isfinite(matrix(path)).all()
+
+
+@settings(max_examples=300)
+@given(name=st.sampled_from(sorted(examples())), changes=edits)
+def test_a_damaged_study_reads_back_or_gives_a_message(tmp_path, name, changes):
+    (path := tmp_path / "study.toml").write_bytes(_damaged(examples()[name].encode(), changes))
+    try:
+        study = qka.Study.load(path)
+    except qka.QKAError:
+        return
+    assert qka.Study.from_dict(study.to_dict()) == study
+
+
+@settings(max_examples=300)
+@given(
+    st.sampled_from(["size", "time", "model.shape", "model.hopping.0", "task", "title", "hardware.preset", "["]),
+    st.text('0129.,:^*[]{}="e-n', min_size=1, max_size=9),
+)
+def test_any_flag_gives_values_or_a_message(key, text):
+    with contextlib.suppress(qka.QKAError):
+        assert isinstance(qka.Study.load("kitaev-small", flags.changes([f"{key}={text}"], None)), qka.Study)
+    with contextlib.suppress(qka.QKAError):
+        assert len(flags.variations([f"{key}={text}"])[key]) <= MAX_POINTS
+
+
+def test_no_source_file_can_run_its_input():
+    for path in (ROOT / "qka_bloqs").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Call):
+                name = ast.unparse(node.func).rpartition(".")[2]
+                assert name not in ("eval", "exec", "parse_expr", "S", "loads") or "toml" in ast.unparse(node), path
+                assert name != "sympify" or "strict=True" in ast.unparse(node), path
+                assert "allow_pickle=True" not in ast.unparse(node), path
+
+
+def test_a_title_in_a_code_page_is_right_or_refused(tmp_path):
+    def title(text, encoding):
+        (tmp_path / "study.toml").write_bytes(
+            f'title = "{text}"\n{examples()["kitaev-small"]}'.encode(encoding, "replace")
+        )
+        return qka.Study.load(tmp_path / "study.toml").title
+
+    assert title("Fil créé à Noël", "cp1252") == "Fil créé à Noël"
+    assert title("Цепочка", "utf-16") == "Цепочка"
+    with pytest.raises(qka.QKAError, match="save the file as UTF-8"):
+        title("Цепочка", "cp1251")

@@ -9,6 +9,7 @@ import scipy.io
 import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
+import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -190,3 +191,14 @@ def test_from_discrete_to_continuous_time():
     for step in ([[1, 0], [0, 0]], [[1, 0], [0, -0.5]]):
         with pytest.raises(qka.QKAError, match="no unique logarithm"):
             qka.Linear.from_steps(step, 0.1, [1, 0])
+
+
+def test_the_order_of_a_growing_history_is_exponential():
+    model = qka.Linear(generator=[[0, 1], [0.5, 0]], initial=[1, 0], drive=[0, 1])
+    formula = qka.Study(model, qka.History(time=1, steps=3, error=0.1), qka.Method(solver="lchs")).formula()
+    assert formula.leading_order["generator_queries"].has(sympy.exp)
+
+
+def test_a_zero_state_at_time_0_gets_a_reason():
+    with pytest.raises(qka.QKAError, match=r"g\(0\) = 0"):
+        qka.estimate(qka.Linear(generator=[[0]], initial=[0], drive=[1]), qka.State(time=0, error=0.1))

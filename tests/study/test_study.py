@@ -23,7 +23,9 @@ def test_every_example_is_costed_and_reads_back_from_its_json(name):
     assert sum(share.fraction for share in estimate.breakdown) == pytest.approx(1, abs=1e-3)
     assert sum(estimate.error_budget.values()) <= study.task.error
     assert estimate.repetitions >= 1
-    assert estimate.total.t_count == pytest.approx(estimate.repetitions * estimate.circuit.t_count, abs=1, rel=1e-12)
+    assert estimate.total.t_count == pytest.approx(
+        sum(stage.repetitions * stage.circuit.t_count for stage in estimate.stages), abs=1, rel=1e-12
+    )
     circuit = estimate.circuit
     assert circuit.t_count == pytest.approx(
         circuit.t + 4 * circuit.toffoli + circuit.rotations * estimate.parameters["t_per_rotation"], abs=1
@@ -78,11 +80,41 @@ def test_a_formula_refuses_values_outside_its_range():
         formula.evaluate(size=4)
 
 
-def test_sweep_rows_are_the_single_estimates():
-    study = qka.Study.load("kitaev-wire")
-    sweep = study.sweep({"size": ["2^10", 2**20], "error": [0.1, 0.01]})
-    assert sweep.points[1] == {"size": 1024, "error": 0.01}
-    assert [row.total for row in sweep] == [study.set(point).estimate().total for point in sweep.points]
+@pytest.mark.parametrize(
+    ("name", "vary"),
+    [
+        ("kitaev-wire-heat", {"size": [2**10, 2**90], "error": [0.3, 1e-9], "time": [1e-3, 50]}),
+        ("population-ring", {"error": [0.1, 1e-5], "size": [16, 2**40], "route": ["paper"]}),
+        ("limit-cycles", {"task.failure": [0.1, 1e-6], "size": [2, 2**30]}),
+        ("black-box", {"size": [10, 2**64], "time": [0, 3]}),
+        ("separation-family", {"error": [0.2, 1e-4], "route": ["paper"]}),
+        pytest.param(
+            "boundary-driven-chain", {"size": [2, 3, 4, 6, 1000, 2**20], "route": ["paper"]}, marks=pytest.mark.slow
+        ),
+        pytest.param(
+            "kitaev-wire-heat",
+            {"size": [4, 2**20], "method.baseline": ["state-based"], "error": [0.1, 0.01]},
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_sweep_rows_are_the_single_estimates(name, vary):
+    study = qka.Study.load(name)
+    sweep = study.sweep(vary)
+    for point, estimate, row in zip(sweep.points, sweep, sweep.to_pandas().itertuples(), strict=True):
+        alone = study.set(point).estimate()
+        assert estimate.to_dict() == alone.to_dict()
+        assert (row.t_count, row.qubits, row.repetitions) == (
+            alone.total.t_count,
+            alone.total.qubits,
+            alone.repetitions,
+        )
+    assert sweep[-1] is sweep.estimates[-1] is sweep[-1:][0]
+
+
+def test_a_sweep_refuses_a_point_as_the_single_estimate_does():
+    with pytest.raises(qka.QKAError, match="cannot hold"):
+        qka.Study.load("black-box", {"model.log_norm": -0.1}).sweep({"time": [1, 100]})
 
 
 def test_the_ross_selinger_model_costs_more_and_is_named():

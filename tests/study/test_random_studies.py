@@ -1,0 +1,51 @@
+"""Whatever the study, there is a sound estimate or a reason."""
+
+import json
+import math
+
+import pytest
+from hypothesis import event, given, settings
+
+import qka_bloqs as qka
+from qka_bloqs.costs.decomposed import counted, longest_decomposition
+from tests.helpers import by_call_graph, readings
+from tests.strategies import studies
+
+
+def estimated(study):
+    try:
+        return study.estimate()
+    except qka.QKAError as error:
+        event(f"refused: {str(error)[:40]}")
+        return None
+
+
+def check(study, estimate):
+    task, failures = study.task, estimate.failure_budget
+    assert 0 <= min(estimate.error_budget.values()) <= math.fsum(estimate.error_budget.values()) <= task.error
+    assert math.fsum(failures.values()) <= getattr(task, "failure", 0) + getattr(task, "distance", 0)
+    assert estimate.repetitions >= 1
+    assert (
+        estimate.total.t_count == min(each.t_count for each in estimate.alternatives) or task.kind == "steady-encoding"
+    )
+    assert qka.Study.from_dict(json.loads(estimate.render("json"))["study"]) == study
+    assert by_call_graph(estimate.bloq) == readings(estimate.circuit)
+    if longest_decomposition(estimate.bloq) <= 200:
+        assert tuple(counted(estimate.bloq)) == readings(estimate.circuit)
+
+
+@pytest.mark.slow
+@settings(max_examples=20)
+@given(studies(small=False))
+def test_the_budget_holds_and_the_readings_agree(study):
+    if estimate := estimated(study):
+        check(study, estimate)
+
+
+@pytest.mark.slow
+@settings(max_examples=15)
+@given(studies(small=True))
+def test_small_ones_simulate_to_the_classical_answer(study):
+    if estimate := estimated(study):
+        check(study, estimate)
+        assert study.simulate().passed
