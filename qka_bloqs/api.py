@@ -34,7 +34,8 @@ from qka_bloqs.models import (
     SeparationFamily,
 )
 from qka_bloqs.models.closed import ClosedSet, close_equations, close_flow, close_lindblad
-from qka_bloqs.models.custom import Model, check_encoding
+from qka_bloqs.models.custom import check_encoding
+from qka_bloqs.models.parametric import Model
 from qka_bloqs.study.compare import Comparison
 from qka_bloqs.study.display import Displayed
 from qka_bloqs.study.estimate import Estimate

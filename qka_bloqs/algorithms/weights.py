@@ -35,6 +35,11 @@ def _unit(model: Model) -> Real:
     return model.fermions(Chain()).unit if isinstance(model, FermionModel) else 1
 
 
+def _padded(model: Model, weights: tuple[complex, ...]) -> tuple[complex, ...]:
+    """Observables that closure added have no weight, unless they are given one."""
+    return weights + (0,) * (model.dimension - len(weights)) if len(weights) == getattr(model, "named", 0) else weights
+
+
 def readout_for(model: Model, system: KoopmanSystem, task: Observable, chain: Chain) -> Readout:
     width = sympy.expand(system.bits - system.hidden_bits)
     if task.weights == "black-box":
@@ -56,8 +61,8 @@ def readout_for(model: Model, system: KoopmanSystem, task: Observable, chain: Ch
         raise invalid(
             task.weights, "a vector of weights needs a size that is a number; set the size, or name an observable", _KEY
         )
-    dimension = model.dimension
-    if len(task.weights) != dimension:
+    dimension, weights = model.dimension, _padded(model, task.weights)
+    if len(weights) != dimension:
         other = "'density' or 'current'" if isinstance(model, Lattice) else "'uniform' or 'black-box'"
         raise invalid(
             list(task.weights),
@@ -88,7 +93,7 @@ def readout_for(model: Model, system: KoopmanSystem, task: Observable, chain: Ch
         "count",
     )
     amplitudes = np.zeros(2**bits, complex)
-    amplitudes[model.answer(0, 1).positions if isinstance(model, FermionModel) else slice(dimension)] = task.weights
+    amplitudes[model.answer(0, 1).positions if isinstance(model, FermionModel) else slice(dimension)] = weights
     norm = float(np.linalg.norm(amplitudes))
     state = (ComplexState(tuple(amplitudes.tolist())) if bits <= 12 else state_of(amplitudes, bits)) if norm else None
     return Readout(state, as_expr(norm) * _unit(model), 0, not amplitudes.imag.any())
@@ -101,7 +106,7 @@ def dense_weights(model: Model, task: Observable) -> tuple[NDArray[Any], float]:
     if task.weights == "uniform":
         return np.full(model.dimension, model.dimension**-0.5), 0.0
     if not isinstance(task.weights, str):
-        return np.array(task.weights), 0.0
+        return np.array(_padded(model, task.weights)), 0.0
     lattice = named_operator(model, task)
     matrix, constant = lattice.operator(task.weights, task.axis, lattice.shape)
     return matrix.dense().real.ravel() / (4 * lattice.matrices().modes), constant

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import attrs
 import cirq
 import numpy as np
-from qualtran import Bloq, Controlled, CtrlSpec, DecomposeNotImplementedError, DecomposeTypeError, QBit, Side
+from qualtran import Bloq, BloqError, Controlled, CtrlSpec, DecomposeNotImplementedError, DecomposeTypeError, QBit, Side
 from qualtran.bloqs import basic_gates
 from qualtran.bloqs.bookkeeping import Allocate, Free
 from qualtran.bloqs.mcmt import And
@@ -59,6 +59,11 @@ def _opened(bloq: Bloq) -> Any:
         return netlist(bloq)
     except (DecomposeNotImplementedError, DecomposeTypeError):
         return None
+    except (BloqError, KeyError, ValueError) as error:
+        raise QKAError(
+            f"Qualtran fails to decompose {bloq}: {error}. Mend that bloq; inside a Unitary, wrap one whose registers "
+            "have a shape in AutoPartition."
+        ) from error
 
 
 def _one_qubit_state(bloq: Bloq, qubit: int) -> list[_Step]:

@@ -46,12 +46,12 @@ class Extended(Encoding):
 
     @property
     def ancilla_bitsize(self) -> Size:
-        return self.matrix.ancilla_bitsize
+        return self.matrix.ancilla_bitsize or 1  # 1/guess needs one
 
     def wire(self, c: Wiring, system: Wires, ancilla: Wires) -> None:
         extra, rest = system.split(1, ...)
         with c.when(zeros=extra):
-            c.add(self.matrix, system=rest, ancilla=ancilla)
+            c.add(self.matrix, system=rest, ancilla=ancilla.split(self.matrix.ancilla_bitsize, ...)[0])
         with c.when(extra):
             c.rotate("y", ancilla[0], lambda: 2 * math.acos(1 / self.guess))
 
@@ -160,7 +160,7 @@ class KernelReflection(Preparation):
 
     @property
     def ancilla_bitsize(self) -> Size:
-        return 1 + self.state.ancilla_bitsize + self.matrix.ancilla_bitsize
+        return 1 + self.state.ancilla_bitsize + Extended(self.matrix, self.guess).ancilla_bitsize
 
     def wire(self, c: Wiring, system: Wires, ancilla: Wires) -> None:
         extra, spare, inner = ancilla.split(1, self.state.ancilla_bitsize, ...)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from qka_bloqs.errors import HypothesisError, TooLargeError, invalid
@@ -13,7 +14,8 @@ from qka_bloqs.errors import HypothesisError, TooLargeError, invalid
 Array = NDArray[Any]
 
 MAX_OBSERVABLES = 1024
-_ROUND_OFF = 1e-10
+#: Of the terms summed into an entry: below the first a leak is round-off, and below the second an entry of K.
+_ROUND_OFF, _NOTHING = 1e-10, 1e-13
 
 
 class LeakError(HypothesisError):
@@ -24,6 +26,20 @@ class LeakError(HypothesisError):
         self.leaks = dict(leaks)
 
 
+class Derivatives(NamedTuple):
+    """In one basis: the known observables, and the parts that sum to each derivative, one a row.
+
+    A part is judged on its own scale, so that a slow decay survives beside a fast rotation.
+    """
+
+    basis: Array
+    parts: Array
+    #: The sum of the sizes of the terms in each entry of `parts`.
+    sizes: Array
+    #: The observable that each part belongs to.
+    owners: Array
+
+
 class Space(Protocol):
     """Observables of one kind of dynamics."""
 
@@ -31,13 +47,13 @@ class Space(Protocol):
     #: The most observables that extending may reach.
     limit: int
 
-    def derivative(self, observable: Any) -> Any: ...
-
     def coordinates(self, observables: Sequence[Any]) -> Array:
         """One row for each, in a basis that serves for all of them."""
 
-    def remainder(self, derivative: Any, weights: Array, known: Sequence[Any]) -> list[Any]:
-        """Observables that span derivative − Σ weights·known."""
+    def derivatives(self, observables: Sequence[Any], known: Sequence[Any]) -> Derivatives: ...
+
+    def remainder(self, observable: Any, leak: Array, known: Sequence[Any]) -> list[Any]:
+        """Observables that span `leak`, the part of its derivative outside `known`."""
 
     def describe(self, remainder: list[Any]) -> str:
         """What leaks, for a message; empty if it is only numbers."""
@@ -49,15 +65,39 @@ class Closed(NamedTuple):
     drive: Array
 
 
-def _expand(space: Space, known: Sequence[Any], targets: Sequence[Any]) -> tuple[Array, Array, Array]:
-    """The weights of each target on `known`, what is left of it, and the size below which that is round-off."""
-    rows = space.coordinates([*known, *targets])
-    basis, wanted = rows[: len(known)], rows[len(known) :]
+class _Fit(NamedTuple):
+    """A row for each derivative: its weights on the known observables, what is left outside them, and all of it."""
+
+    weights: Array
+    leaks: Array
+    whole: Array
+
+
+def _above(values: Array, noise: Array) -> Array:
+    return values.real * (np.abs(values.real) > noise) + 1j * values.imag * (np.abs(values.imag) > noise)
+
+
+def _fit(space: Space, observables: Sequence[Any], known: Sequence[Any]) -> _Fit:
+    basis, parts, sizes, owners = space.derivatives(observables, known)
     scales = np.linalg.norm(basis, axis=1)
-    weights = np.linalg.lstsq((basis / scales[:, None]).T, wanted.T, rcond=1e-12)[0].T
-    sizes = np.linalg.norm(wanted, axis=1)
-    weights[np.abs(weights) < 1e-13 * sizes[:, None]] = 0
-    return weights / scales, np.linalg.norm(wanted - weights / scales @ basis, axis=1), sizes
+    dual = np.linalg.pinv(basis / scales[:, None], rcond=1e-12) / scales
+    weights = parts @ dual
+    for _ in range(2):  # refinement makes each weight right on its own scale, not on that of the largest
+        weights += (parts - weights @ basis) @ dual
+    reach = sizes @ np.abs(dual) + 1e-17 * sizes.max(axis=1, initial=0)[:, None] / scales
+    left = _above(parts - weights @ basis, _ROUND_OFF * (sizes + reach @ np.abs(basis)))
+
+    weights = _above(weights, _NOTHING * reach)
+    owned = scipy.sparse.csr_array(np.arange(len(observables))[:, None] == owners, dtype=float)
+    real, imaginary = (_above(owned @ half, _NOTHING * (owned @ np.abs(half))) for half in (weights.real, weights.imag))
+    return _Fit(real + 1j * imaginary, _above(owned @ left, _ROUND_OFF * (owned @ np.abs(left))), owned @ parts)
+
+
+def is_outside(space: Space, observable: Any, known: Sequence[Any]) -> bool:
+    rows = space.coordinates([*known, observable])
+    rows = rows / np.linalg.norm(rows, axis=1)[:, None]
+    basis, wanted = rows[:-1].T, rows[-1]
+    return bool(np.linalg.norm(wanted - basis @ np.linalg.lstsq(basis, wanted, rcond=1e-12)[0]) > _ROUND_OFF)
 
 
 def _check_independent(space: Space, observables: Sequence[Any], names: Sequence[str]) -> None:
@@ -68,36 +108,24 @@ def _check_independent(space: Space, observables: Sequence[Any], names: Sequence
             raise invalid(name, "is 0, or a combination of the observables before it; remove it", "observables")
 
 
-def _fit(space: Space, observables: list[Any], derivatives: list[Any]) -> tuple[Array, list[Any], Array]:
-    """The weights on the observables and then the constant, those themselves, and the size of each leak."""
-    _, outside, size = _expand(space, observables, [space.constant])
-    known = observables + [space.constant] * bool(outside[0] > _ROUND_OFF * size[0])
-    weights, left, sizes = _expand(space, known, derivatives)
-    # A derivative that cancels to nothing leaves round-off, on the scale of the others.
-    own = np.linalg.norm(space.coordinates(observables), axis=1)
-    noise = _ROUND_OFF * np.maximum(sizes, 1e-3 * own * (sizes / own).max())
-    weights[sizes <= noise] = 0
-    return weights, known, np.where(left > noise, left, 0)
+def _with_constant(space: Space, observables: list[Any]) -> list[Any]:
+    return observables + [space.constant] * is_outside(space, space.constant, observables)
 
 
 def _extended(space: Space, observables: list[Any]) -> Closed | None:
-    derivatives: list[Any] = []
     while len(observables) <= space.limit:
-        derivatives += [space.derivative(each) for each in observables[len(derivatives) :]]
-        weights, known, leaks = _fit(space, observables, derivatives)
-        if not leaks.any():
-            square = np.pad(weights, ((0, 0), (0, len(observables) + 1 - len(known))))
-            square = square.real if np.abs(square.imag).max() <= 1e-13 * np.abs(square).max() else square
+        known, count = _with_constant(space, observables), len(observables)
+        fit = _fit(space, observables, known)
+        if not fit.leaks.any():
+            square = np.pad(fit.weights, ((0, 0), (0, count + 1 - len(known))))
+            square = square if square.imag.any() else square.real
             return Closed(observables, square[:, :-1], square[:, -1])
-        for leaking in np.flatnonzero(leaks):
-            weights, left, size = _expand(space, known, [derivatives[leaking]])
-            for new in (
-                space.remainder(derivatives[leaking], weights[0], known) if left[0] > _ROUND_OFF * size[0] else ()
-            ):
-                _, left, size = _expand(space, known, [new])
-                if left[0] > _ROUND_OFF * size[0] and len(observables) <= space.limit:
+        for leaking in [observables[i] for i in np.flatnonzero(fit.leaks.any(axis=1))]:
+            leak = _fit(space, [leaking], known).leaks[0]
+            for new in space.remainder(leaking, leak, known) if leak.any() else ():
+                if len(observables) <= space.limit and is_outside(space, new, known):
                     observables, known = [*observables, new], [*known, new]
-        if len(observables) == len(derivatives):
+        if len(observables) == count:
             break
     return None
 
@@ -116,11 +144,11 @@ def close(space: Space, observables: Sequence[Any], names: Sequence[str], extend
             f"The observables do not close within {space.limit} of them. Choose others or, for a polynomial "
             "equation, truncate it with PolynomialODE.carleman."
         )
-    derivatives = [space.derivative(each) for each in observables]
-    weights, known, leaks = _fit(space, observables, derivatives)
-    sizes = np.linalg.norm(space.coordinates(derivatives), axis=1)
+    known = _with_constant(space, observables)
+    fit = _fit(space, observables, known)
+    leaks, sizes = (np.linalg.norm(rows, axis=1) for rows in (fit.leaks, fit.whole))
     lines = [
-        f"The derivative of {names[i]} leaks{space.describe(space.remainder(derivatives[i], weights[i], known))}: a "
+        f"The derivative of {names[i]} leaks{space.describe(space.remainder(observables[i], fit.leaks[i], known))}: a "
         f"part of norm {leaks[i]:.4g}, out of {sizes[i]:.4g}, is outside the set."
         for i in np.flatnonzero(leaks).tolist()
     ]
@@ -133,22 +161,49 @@ def close(space: Space, observables: Sequence[Any], names: Sequence[str], extend
     raise LeakError("\n".join([*lines, offer]), {names[i]: float(leaks[i]) for i in np.flatnonzero(leaks).tolist()})
 
 
+#: o ↦ Σ left·o·right, where None is the identity.
+Sandwiches = Sequence[tuple[Array | None, Array | None]]
+
+
+def _applied(terms: Sandwiches, stack: Array) -> Array:
+    total = np.zeros(stack.shape, complex)
+    for left, right in terms:
+        term = stack if left is None else left @ stack
+        total += term if right is None else term @ right
+    return total.reshape(len(stack), -1)
+
+
 class ArraySpace:
-    """Observables that are vectors or matrices, under a linear map."""
+    """Observables that are vectors or matrices, under a linear map that is the sum of `parts`."""
 
     limit = 256
 
-    def __init__(self, derivative: Callable[[Array], Array], constant: Array, unit: float = 1) -> None:
-        self.derivative, self.constant, self._unit = derivative, constant, unit
+    def __init__(self, parts: Sequence[Sandwiches], constant: Array, unit: float = 1) -> None:
+        self._parts, self.constant, self._unit = parts, constant, unit
 
     def coordinates(self, observables: Sequence[Array]) -> Array:
         return np.array([each.ravel() for each in observables]) / self._unit
 
-    def remainder(self, derivative: Array, weights: Array, known: Sequence[Array]) -> list[Array]:
+    def derivatives(self, observables: Sequence[Array], known: Sequence[Array]) -> Derivatives:
+        stack = np.array([np.atleast_2d(each) for each in observables]) / self._unit
+        # An entry that is not exactly 0 may carry the round-off of the largest, as in a computed eigenvector.
+        size = np.abs(stack) + 1e-4 * np.abs(stack).max(axis=(1, 2), keepdims=True) * (stack != 0)
+        unsigned = [[(_size(left), _size(right)) for left, right in terms] for terms in self._parts]
+        return Derivatives(
+            self.coordinates(known),
+            np.vstack([_applied(terms, stack) for terms in self._parts]),
+            np.vstack([_applied(terms, size).real for terms in unsigned]),
+            np.tile(np.arange(len(stack)), len(self._parts)),
+        )
+
+    def remainder(self, observable: Array, leak: Array, known: Sequence[Array]) -> list[Array]:
         """Orthogonal to the others and of their norm, so that extending adds no log-norm."""
-        rest = derivative - np.tensordot(weights, np.array(known), 1)
-        rest = np.where(np.abs(rest) > 1e-13 * np.abs(rest).max(), rest, 0)
+        rest = (leak if leak.imag.any() else leak.real).reshape(observable.shape)
         return [rest * (np.linalg.norm(known[0]) / np.linalg.norm(rest))]
 
     def describe(self, remainder: list[Array]) -> str:
         return ""
+
+
+def _size(matrix: Array | None) -> Array | None:
+    return None if matrix is None else np.abs(matrix)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
+
+from qka_bloqs.classical.closure import Sandwiches
 
 Array = NDArray[Any]
 
@@ -28,9 +30,11 @@ def _drift(hamiltonian: Array, jumps: Sequence[Array]) -> Array:
     return -1j * hamiltonian - sum(jump.conj().T @ jump for jump in jumps) / 2
 
 
-def adjoint_lindbladian(hamiltonian: Array, jumps: Sequence[Array]) -> Callable[[Array], Array]:
-    drift = _drift(hamiltonian, jumps)
-    return lambda o: drift.conj().T @ o + o @ drift + sum(jump.conj().T @ o @ jump for jump in jumps)
+def adjoint_lindbladian(hamiltonian: Array, jumps: Sequence[Array]) -> list[Sandwiches]:
+    """The commutator, and the dissipator."""
+    loss = _drift(0 * hamiltonian, jumps)
+    dissipator: Sandwiches = [(loss, None), (None, loss), *((jump.conj().T, jump) for jump in jumps)]
+    return [[(1j * hamiltonian, None), (None, -1j * hamiltonian)], dissipator]
 
 
 def evolve(hamiltonian: Array, jumps: Sequence[Array], state: Array, times: Array) -> Array:

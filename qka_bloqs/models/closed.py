@@ -12,6 +12,7 @@ import sympy
 from numpy.typing import NDArray
 
 from qka_bloqs.classical.closure import ArraySpace, close
+from qka_bloqs.classical.functions import FunctionSpace
 from qka_bloqs.classical.lindblad import adjoint_lindbladian
 from qka_bloqs.errors import invalid
 from qka_bloqs.inputs.matrices import array
@@ -20,7 +21,12 @@ from qka_bloqs.models.linear import Linear
 
 Array = NDArray[Any]
 
-_SAMPLES = 400
+# Values near 1 say nothing of these elsewhere.
+_NOT_ANALYTIC = (
+    *(sympy.Abs, sympy.Min, sympy.Max, sympy.Piecewise, sympy.sign, sympy.Heaviside, sympy.DiracDelta, sympy.Mod),
+    *(sympy.floor, sympy.ceiling, sympy.frac, sympy.re, sympy.im, sympy.arg, sympy.conjugate),
+    *(sympy.core.function.AppliedUndef, sympy.Derivative, sympy.Integral),
+)
 
 
 @attrs.frozen(eq=False)
@@ -40,7 +46,8 @@ class ClosedSet:
 
     def values(self, state: Any) -> Array:
         """g in a state: a point x, or for a Lindbladian a density matrix or a state vector."""
-        return np.real_if_close(self._values(state))
+        found = self._values(state)
+        return found if found.imag.any() else found.real
 
     def model(self, state: Any) -> Linear:
         """The model that starts from that state."""
@@ -51,6 +58,8 @@ class ClosedSet:
 def _named(observables: Any) -> tuple[list[Any], list[str]]:
     if isinstance(observables, Mapping):
         return list(observables.values()), list(map(str, observables))
+    if not isinstance(observables, list | tuple | np.ndarray):
+        raise invalid(str(observables), "must be a list, or a dictionary by name; put it in brackets", "observables")
     return list(observables), [f"observables[{i}]" for i in range(len(observables))]
 
 
@@ -67,6 +76,13 @@ def _point(value: Any, name: str, size: int) -> Array:
     return found.ravel()
 
 
+def _expectations(operators: Sequence[Array], rho: Array) -> Array:
+    """Real for each operator that is Hermitian."""
+    stack = np.array(operators)
+    values, skew = np.einsum("mij,ji->m", stack, rho), stack - stack.conj().transpose(0, 2, 1)
+    return np.where((np.abs(skew) <= 1e-13 * np.abs(stack)).all(axis=(1, 2)), values.real, values)
+
+
 def close_flow(matrix: Any, observables: Any, *, drive: Any = None, extend: bool = False) -> ClosedSet:
     """For ẋ = matrix·x + drive. A vector w stands for w†x, and a matrix O for x†Ox.
 
@@ -75,7 +91,7 @@ def close_flow(matrix: Any, observables: Any, *, drive: Any = None, extend: bool
     """
     flow, (given, names) = _square(matrix, "matrix"), _named(observables)
     d = len(flow)
-    lifted = np.pad(flow, (0, 1))
+    lifted = np.pad(flow + 0j, (0, 1))
     lifted[:d, d] = 0 if drive is None else _point(drive, "drive", d)
     arrays, one = [array(each, name) for each, name in zip(given, names, strict=True)], np.eye(d + 1)[d]
     is_quadratic = any(each.ndim == 2 and (min(each.shape) > 1 or d == 1) for each in arrays)
@@ -86,16 +102,17 @@ def close_flow(matrix: Any, observables: Any, *, drive: Any = None, extend: bool
         row = np.append(_point(each, name, d).conj(), 0)
         return np.outer(one, row) if is_quadratic else row
 
+    halves = lifted.real, 1j * lifted.imag
     space = (
-        ArraySpace(lambda form: lifted.conj().T @ form + form @ lifted, np.outer(one, one))
+        ArraySpace([[(half.conj().T, None), (None, half)] for half in halves], np.outer(one, one))
         if is_quadratic
-        else ArraySpace(lambda row: row @ lifted, one)
+        else ArraySpace([[(None, half)] for half in halves], one)
     )
     found, generator, b = close(space, list(map(homogeneous, arrays, names)), names, extend)
 
     def values(state: Any) -> Array:
         z = np.append(_point(state, "state", d), 1)
-        return np.array(found) @ z @ z.conj() if is_quadratic else np.array(found) @ z
+        return _expectations(found, np.outer(z, z.conj())) if is_quadratic else np.array(found) @ z
 
     return ClosedSet(tuple(found if is_quadratic else (row[:d].conj() for row in found)), generator, b, values)
 
@@ -118,59 +135,12 @@ def close_lindblad(hamiltonian: Any, jumps: Sequence[Any], observables: Any, *, 
         rho = np.outer(rho, rho.conj()) if rho.size == d and d > 1 else _square(rho, "state", d)
         if abs(np.trace(rho) - 1) > 1e-6:
             raise invalid(complex(np.trace(rho)), "is the state's trace; normalise it to 1", "state")
-        return np.einsum("mij,ji->m", np.array(found), rho)
+        return _expectations(found, rho)
 
     return ClosedSet(tuple(found), generator, drive, values)
 
 
-class _Functions:
-    """Polynomials are compared by their coefficients, and other functions by their values at random points."""
-
-    constant = sympy.Integer(1)
-    limit = 40
-
-    def __init__(self, rates: Mapping[sympy.Symbol, sympy.Expr]) -> None:
-        self._rates, self._variables = rates, list(rates)
-        self._points = np.random.default_rng(0).uniform(0.2, 2, (len(rates), _SAMPLES)).astype(complex)
-        self._rows: dict[sympy.Expr, Array] = {}
-
-    def derivative(self, observable: sympy.Expr) -> sympy.Expr:
-        total = sympy.expand(sum(rate * observable.diff(variable) for variable, rate in self._rates.items()))
-        return total if total.is_polynomial(*self._variables) else sympy.cancel(total)
-
-    def coordinates(self, observables: Sequence[sympy.Expr]) -> Array:
-        if all(each.is_polynomial(*self._variables) for each in observables):
-            terms = [sympy.Poly(each, *self._variables).as_dict() for each in observables]
-            monomials = sorted({monomial for each in terms for monomial in each}) or [None]
-            return np.array([[complex(each.get(monomial, 0)) for monomial in monomials] for each in terms])
-        for each in observables:
-            if each not in self._rows:
-                self._rows[each] = self.at(each, self._points) * np.ones(_SAMPLES) / math.sqrt(_SAMPLES)
-        return np.array([self._rows[each] for each in observables])
-
-    def at(self, observable: sympy.Expr, point: Array) -> Any:
-        return sympy.lambdify(self._variables, observable, ["scipy", "numpy"], dummify=True)(*point)
-
-    def remainder(self, derivative: sympy.Expr, weights: Array, known: Sequence[sympy.Expr]) -> list[sympy.Expr]:
-        """The derivative's own terms that the others do not span."""
-        terms = [
-            term.as_independent(*self._variables, as_Add=False)[1]
-            for term in sympy.Add.make_args(sympy.expand(derivative))
-        ]
-        rows = self.coordinates([*known, *terms])
-        basis, wanted = rows[: len(known)].T, rows[len(known) :].T
-        left = np.linalg.norm(wanted - basis @ np.linalg.lstsq(basis, wanted, rcond=None)[0], axis=0)
-        return [
-            term
-            for term, outside, row in zip(terms, left, wanted.T, strict=True)
-            if outside > 1e-9 * np.linalg.norm(row)
-        ]
-
-    def describe(self, remainder: list[sympy.Expr]) -> str:
-        return f" into {', '.join(map(str, remainder[:6]))}"
-
-
-def close_equations(rates: Mapping[Any, Any], observables: Sequence[Any], *, extend: bool = False) -> ClosedSet:
+def close_equations(rates: Mapping[Any, Any], observables: Any, *, extend: bool = False) -> ClosedSet:
     """For ẋ = F(x), with `rates` from each SymPy symbol x_i to F_i. The Koopman generator takes g to Σ F_i·∂g/∂x_i."""
 
     def expression(value: Any, name: str) -> sympy.Expr:
@@ -181,18 +151,25 @@ def close_equations(rates: Mapping[Any, Any], observables: Sequence[Any], *, ext
             raise invalid(
                 str(expr), f"holds {', '.join(sorted(map(str, unknown)))}, with no rate; substitute numbers", name
             )
+        if rough := expr.atoms(*_NOT_ANALYTIC):
+            raise invalid(str(expr), f"holds {min(map(str, rough))}; write it in analytic functions", name)
         return expr
 
     if not rates or not all(isinstance(variable, sympy.Symbol) for variable in rates):
         raise invalid(list(rates), "must be keyed by SymPy symbols, as in {x: -x}", "rates")
-    space = _Functions({variable: expression(rate, f"rates[{variable}]") for variable, rate in rates.items()})
-    given = [expression(each, f"observables[{i}]") for i, each in enumerate(observables)]
-    found, generator, drive = close(space, given, list(map(str, given)), extend)
+    space = FunctionSpace({variable: expression(rate, f"rates[{variable}]") for variable, rate in rates.items()})
+    listed, names = _named(observables)
+    given = list(map(expression, listed, names))
+    closed = close(space, given, names if isinstance(observables, Mapping) else list(map(str, given)), extend)
+    space.check(closed)
 
     def values(state: Any) -> Array:
-        point = _point(
-            [state[variable] for variable in rates] if isinstance(state, Mapping) else state, "state", len(rates)
-        )
-        return np.array([space.at(each, point) for each in found])
+        if isinstance(state, Mapping):
+            if missing := [str(variable) for variable in rates if variable not in state]:
+                raise invalid(str(state), f"has no value for {', '.join(missing)}; give one for each symbol", "state")
+            state = [state[variable] for variable in rates]
+        point = _point(state, "state", len(rates))
+        space.check(closed, point[:, None])
+        return np.array([space.at(each, point) for each in closed.observables])
 
-    return ClosedSet(tuple(found), generator, drive, values)
+    return ClosedSet(tuple(closed.observables), closed.generator, closed.drive, values)

@@ -1,12 +1,8 @@
-"""A system made of the user's own bloqs, and the base class of a user's own model."""
+"""A system made of the user's own bloqs."""
 
 from __future__ import annotations
 
-import abc
-import dataclasses
 import math
-import re
-from functools import cached_property
 from typing import Any, ClassVar
 
 import attrs
@@ -17,7 +13,7 @@ from qualtran.bloqs.block_encoding import BlockEncoding
 
 from qka_bloqs.circuits.circuit import Preparation
 from qka_bloqs.circuits.queries import BlackBox
-from qka_bloqs.circuits.users import UsersEncoding, UsersState
+from qka_bloqs.circuits.users import HELPERS, UsersEncoding, UsersState
 from qka_bloqs.classical.linear import proved_envelope
 from qka_bloqs.costs.counts import subroutines
 from qka_bloqs.errors import HypothesisError, InputError, Problem, QKAError, TooLargeError, invalid
@@ -40,10 +36,16 @@ def _encoding(value: Any) -> BlockEncoding:
         raise invalid(value, "must be a Qualtran BlockEncoding")
     if any(map(is_symbolic, (value.signature.n_qubits(), value.alpha, value.epsilon))):
         raise invalid(str(value), "has symbols; give it numbers, and let a qka.Model build it for each size")
+    if getattr(value, "control_registers", ()):
+        raise invalid(str(value), "has a control; give it without, as the controlled form is built here")
+    if not UsersEncoding(value).system_bitsize:
+        raise invalid(str(value), "has no register `system` and no `target_registers`; name the one that K acts on")
     return value
 
 
 def _source(value: Any) -> Any:
+    if any(register.name not in HELPERS for register in getattr(value, "junk_registers", ())):
+        raise invalid(str(value), "leaves junk entangled with its state; give the vector, or a bloq that leaves none")
     return value if isinstance(value, Bloq) else vector(value)
 
 
@@ -88,6 +90,8 @@ class CustomSystem:
                 problems.append(Problem(name, mend, str(given)))
             elif isinstance(given, tuple) and len(given) > 2**bits:
                 problems.append(Problem(name, f"has {len(given)} entries, over the generator's {2**bits}; shorten it"))
+            elif not isinstance(given, Bloq) and (norm := getattr(self, f"{name}_norm")) != 1:
+                problems.append(Problem(f"{name}_norm", f"is only for a bloq; remove it, and scale `{name}`", norm))
         if problems:
             raise InputError(problems)
 
@@ -256,29 +260,3 @@ def check_encoding(bloq: BlockEncoding, matrix: Any, tolerance: float = 1e-9) ->
             "its epsilon."
         )
     return distance
-
-
-class Model(abc.ABC):
-    """The base of your own model: a frozen dataclass of numbers, which `build` turns into another model.
-
-    A field named `size` is what a sweep's `size` changes. An optional method `solve(times)`, which returns g at each
-    time as a row, gives `simulate` an answer of your own.
-    """
-
-    @abc.abstractmethod
-    def build(self) -> Any:
-        """A `CustomSystem`, a `Linear` or any other model."""
-
-    @property
-    def kind(self) -> str:
-        return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", type(self).__name__).lower()
-
-    @cached_property
-    def base(self) -> Any:
-        built = self.build()
-        return getattr(built, "base", built)
-
-    def resized(self, size: object) -> Any:
-        if not hasattr(self, "size"):
-            raise invalid(size, f"a {self.kind} model has no field `size`; add one, or vary model.FIELD")
-        return dataclasses.replace(self, size=numbers.positive_integer(size))  # type: ignore[type-var]

@@ -44,6 +44,12 @@ class Term:
 
 
 @attrs.frozen(kw_only=True, cache_hash=True)
+class _Extended(Linear):
+    #: How many of its observables the user named. A task's weights may stop there.
+    named: int
+
+
+@attrs.frozen(kw_only=True, cache_hash=True)
 class Lindblad:
     """docs/studies.md gives the meaning of each key."""
 
@@ -105,7 +111,14 @@ class Lindblad:
 
     @property
     def base(self) -> Linear:
-        return _closed(self).model(self.dynamics()[2])
+        closed = _closed(self).model(self.dynamics()[2])
+        return _Extended(**attrs.asdict(closed, recurse=False), named=len(self.words))
+
+    @property
+    def words(self) -> list[str]:
+        letters = [f"c{number}" for number in range(2 * len(self.initial))]
+        products = (chosen for degree in self.majorana_degrees for chosen in itertools.combinations(letters, degree))
+        return list(dict.fromkeys([*self.observables, *map(" ".join, products)]))
 
     def solve(self, times: Array) -> Array:
         """From the density matrix itself."""
@@ -114,12 +127,8 @@ class Lindblad:
 
 @lru_cache(maxsize=16)
 def _closed(model: Lindblad) -> ClosedSet:
-    letters = [f"c{number}" for number in range(2 * len(model.initial))]
-    words = [
-        " ".join(chosen) for degree in model.majorana_degrees for chosen in itertools.combinations(letters, degree)
-    ]
     try:
-        observables = {word: model.operator(word) for word in (*model.observables, *words)}
+        observables = {word: model.operator(word) for word in model.words}
         return close_lindblad(*model.dynamics()[:2], observables, extend=model.extend)
     except InputError as error:
         raise error.under("model") from None

@@ -17,8 +17,8 @@ from qka_bloqs.costs.hardware import Hardware
 from qka_bloqs.costs.physical import physical_cost
 from qka_bloqs.errors import QKAError, invalid
 from qka_bloqs.inputs.records import as_plain
-from qka_bloqs.models.custom import Model as UsersModel
 from qka_bloqs.models.interface import underlying
+from qka_bloqs.models.parametric import Model as UsersModel
 from qka_bloqs.study.design import Design, designs
 from qka_bloqs.study.display import Displayed
 from qka_bloqs.study.estimate import SCHEMA, Alternative, Estimate, alternative

@@ -19,6 +19,7 @@ from qka_bloqs.inputs.matrices import paths_relative_to
 from qka_bloqs.inputs.records import canonical, one_of, record, record_of, suggest, table
 from qka_bloqs.inputs.text import is_garbled, read_text
 from qka_bloqs.models import MODELS
+from qka_bloqs.models.parametric import with_field
 from qka_bloqs.study.catalogue import example
 from qka_bloqs.study.method import Method
 
@@ -72,11 +73,8 @@ def changed(study: Any, changes: Mapping[str, Any]) -> tuple[Any, ...]:
     tables = {name: part for name, part in attrs.asdict(study, recurse=False).items() if part is not None}
     if dataclasses.is_dataclass(study.model):
         own = {path: steps for path, steps in paths.items() if steps[:1] == ["model"]}
-        fields = {canonical(field.name): field.name for field in dataclasses.fields(study.model)}
         for path, steps in own.items():
-            if len(steps) != 2 or steps[1] not in fields:
-                raise invalid(changes[path], f"unknown key; {suggest(steps[-1], fields.values())}", path)
-            tables["model"] = dataclasses.replace(tables["model"], **{fields[steps[1]]: changes[path]})
+            tables["model"] = with_field(tables["model"], ".".join(steps[1:]), changes[path], path)
         changes, touched = {path: value for path, value in changes.items() if path not in own}, touched - {"model"}
     kept = {name: tables.pop(name) for name in _TABLES if name in tables and name not in touched}
     for name in {"model", "task"} & set(tables):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,8 @@ from qka_bloqs.costs.hardware import Hardware
 from qka_bloqs.errors import InputError, QKAError, invalid
 from qka_bloqs.inputs.records import as_plain, key, record_of
 from qka_bloqs.models import Model
-from qka_bloqs.models.custom import Model as UsersModel
+from qka_bloqs.models.parametric import Model as UsersModel
+from qka_bloqs.models.parametric import is_model
 from qka_bloqs.study import reading
 from qka_bloqs.study.compare import Comparison, compare
 from qka_bloqs.study.design import designs
@@ -39,11 +39,13 @@ class Study:
 
     @model.validator
     def _is_model(self, _: Any, value: Any) -> None:
-        if isinstance(value, UsersModel) and not dataclasses.is_dataclass(value):
+        if isinstance(value, UsersModel) and not getattr(
+            vars(type(value)).get("__dataclass_params__"), "frozen", False
+        ):
             raise invalid(
-                value, "must be a dataclass; put @dataclasses.dataclass(frozen=True) above its class", "model"
+                value, "must be a frozen dataclass; put @dataclasses.dataclass(frozen=True) above its class", "model"
             )
-        if not hasattr(type(value), "base") and not hasattr(value, "system"):
+        if not is_model(value):
             raise invalid(value, "must be a model, such as qka.Lattice(...)", "model")
 
     @task.validator
@@ -64,9 +66,10 @@ class Study:
 
     def to_dict(self) -> dict[str, Any]:
         """The study as understood, with defaults filled in."""
+        fields = as_plain(self.model)
         tables = {
             "title": self.title,
-            "model": {"kind": self.model.kind} | as_plain(self.model),
+            "model": {"kind": self.model.kind} | (fields if isinstance(fields, dict) else {}),
             "task": {"kind": self.task.kind} | as_plain(self.task),
             "method": as_plain(self.method),
             "hardware": self.hardware and as_plain(self.hardware),

@@ -53,6 +53,46 @@ def test_the_bloch_equations():
     np.testing.assert_allclose(closed.values(qutip.basis(2, 0)), [0, 0, 1])
 
 
+def test_a_small_term_survives_beside_a_large_one():
+    axes, stiff = np.eye(2), [[0, 1], [-((2e6 * np.pi) ** 2), 0]]
+    np.testing.assert_allclose(qka.close_flow(stiff, axes).generator, stiff, rtol=1e-14)
+    np.testing.assert_allclose(qka.close_equations({x: y, y: stiff[1][0] * x}, [x, y]).generator, stiff, rtol=1e-14)
+    np.testing.assert_allclose(qka.close_flow(-axes, axes, drive=[2e13, 0]).generator, -axes, rtol=1e-14)
+    assert qka.close_flow([[-5 + 3e15j]], [[1]]).generator[0, 0].real == pytest.approx(-5)
+    np.testing.assert_allclose(qka.close_flow(-1j * axes, axes).values([1e-15j, 1e-15]), [1e-15j, 1e-15])
+    paulis = [qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()]
+    atom = qka.close_lindblad(1.5e15 * paulis[2], [10**0.5 * qutip.sigmam()], paulis)
+    np.testing.assert_allclose(atom.generator, [[-5, -3e15, 0], [3e15, -5, 0], [0, 0, -10]], rtol=1e-13)
+    np.testing.assert_allclose(atom.drive, [0, 0, -10], rtol=1e-13)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10**6))
+def test_closure_does_not_depend_on_units(seed):
+    rng = np.random.default_rng(seed)
+    units = 10 ** rng.uniform(-10, 10, 4)
+    matrix = rng.normal(size=(4, 4)) * (rng.random((4, 4)) < 0.6) * units[:, None] / units
+    np.testing.assert_allclose(qka.close_flow(matrix, np.eye(4)).generator, matrix, rtol=1e-12)
+    if matrix[:3, 3].any():
+        with pytest.raises(qka.QKAError, match="leaks"):
+            qka.close_flow(matrix, np.eye(4)[:3])
+
+
+def test_round_off_is_no_leak():
+    matrix = np.random.default_rng(0).normal(size=(6, 6))
+    values, vectors = np.linalg.eig(matrix.T)
+    np.testing.assert_allclose(qka.close_flow(matrix, vectors.T.conj()[:3]).generator, np.diag(values[:3]), atol=1e-12)
+    assert not qka.close_equations({x: 0.3 * y, y: -0.1 * x}, {"energy": x**2 + 3 * y**2}).generator.any()
+
+
+def test_weights_need_not_cover_the_observables_that_were_added():
+    model = qka.Study.load("shadow-simulation").model
+    short, whole = (
+        qka.Observable(time=1, weights=w, error=0.1, failure=0.1) for w in ([1], np.eye(model.base.dimension)[0])
+    )
+    assert qka.estimate(model, short).total == qka.estimate(model, whole).total
+
+
 def test_a_slow_manifold_closes_on_three_monomials():
     """Brunton, Brunton, Proctor and Kutz's example (arXiv:1510.03007)."""
     rates = {x: -0.1 * x, y: -(y - x**2)}
@@ -76,6 +116,15 @@ def test_rational_and_trigonometric_observables():
     [
         (lambda: qka.close_equations({x: x - x**2}, [x], extend=True), "do not close within"),
         (lambda: qka.close_equations({x: -y * x}, [x]), r"rates\[x\].*holds y"),
+        (lambda: qka.close_equations({x: x * (1 - x / 1e11)}, [x]), r"leaks into x\*\*2"),
+        (lambda: qka.close_equations({x: -x + 1e-13 * sympy.sin(x)}, [x]), r"leaks into sin\(x\)"),
+        (lambda: qka.close_equations({x: -x / (1 + x / 1e12)}, [x]), "but not at x = "),
+        (lambda: qka.close_equations({x: -x * sympy.tanh(100 * x)}, [x]), "but not at x = "),
+        (lambda: qka.close_equations({x: -sympy.sqrt(x**2)}, [x]).model([-1]), "but not at x = -1"),
+        (lambda: qka.close_equations({x: -sympy.Min(x, 5)}, [x]), "holds Min"),
+        (lambda: qka.close_equations({x: sympy.Function("f")(x)}, [x]), r"holds f\(x\)"),
+        (lambda: qka.close_equations({x: -x}, x), "put it in brackets"),
+        (lambda: qka.close_equations({x: -x, y: -y}, [x]).model({x: 1}), "no value for y"),
         (lambda: qka.close_equations({x: "-x"}, [x]), "text is not evaluated"),
         (lambda: qka.close_flow(np.eye(2), [[1, 0], [2, 0]]), r"observables\[1\].*combination"),
         (lambda: qka.close_flow(np.eye(2), [[1, 0, 0]]), "must have 2 entries"),

@@ -8,15 +8,32 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.stats
-from qualtran import Bloq, CtrlSpec, QAny, QUInt, Signature
+from qualtran import Bloq, CtrlSpec, QAny, QUInt, Register, Signature
 from qualtran.bloqs import basic_gates as gates
 from qualtran.bloqs.arithmetic import Add, AddK, LessThanConstant
-from qualtran.bloqs.block_encoding import LinearCombination, Phase, Product, SparseMatrix, TensorProduct, Unitary
+from qualtran.bloqs.block_encoding import (
+    LCUBlockEncoding,
+    LinearCombination,
+    Phase,
+    Product,
+    SelectBlockEncoding,
+    SparseMatrix,
+    TensorProduct,
+    Unitary,
+)
 from qualtran.bloqs.block_encoding.sparse_matrix import ExplicitEntryOracle, TopLeftRowColumnOracle
+from qualtran.bloqs.bookkeeping import AutoPartition
 from qualtran.bloqs.data_loading.qrom import QROM
 from qualtran.bloqs.mcmt import MultiControlX
+from qualtran.bloqs.multiplexers.black_box_select import BlackBoxSelect
+from qualtran.bloqs.multiplexers.select_pauli_lcu import SelectPauliLCU
 from qualtran.bloqs.qft import QFTTextBook
-from qualtran.bloqs.state_preparation import PrepareUniformSuperposition, StatePreparationViaRotations
+from qualtran.bloqs.state_preparation import (
+    PrepareUniformSuperposition,
+    StatePreparationAliasSampling,
+    StatePreparationViaRotations,
+)
+from qualtran.bloqs.state_preparation.black_box_prepare import BlackBoxPrepare
 from qualtran.cirq_interop import CirqGateAsBloq
 from qualtran.resource_counting import GateCounts, QECGatesCost
 
@@ -82,6 +99,34 @@ def test_the_helper_accepts_a_right_encoding_and_shows_where_another_is_wrong():
     mixed = LinearCombination((Unitary(gates.XGate()), Unitary(gates.ZGate())), (0.75, 0.25), lambd_bits=2)
     with pytest.raises(qka.QKAError, match="from the matrix"):
         qka.check_encoding(Product((mixed, mixed)), np.eye(2) * 0.625)
+
+
+@pytest.mark.parametrize("wrapped", [False, True])
+@pytest.mark.parametrize("kind", [SelectBlockEncoding, LCUBlockEncoding])
+def test_an_encoding_of_select_and_prepare(kind, wrapped):
+    select = SelectPauliLCU(1, 1, (cirq.DensePauliString("X"), cirq.DensePauliString("Z", coefficient=-1)))
+    prepare = StatePreparationAliasSampling.from_probabilities([0.75, 0.25], precision=0.2)
+    generator = kind(BlackBoxSelect(select), BlackBoxPrepare(prepare)) if wrapped else kind(select, prepare)
+    assert qka.check_encoding(generator, 0.75 * X - 0.25 * Z) < 1e-9
+    assert qka.CustomSystem(generator=generator, initial=[1, 0], log_norm=0.8).dimension == 2
+
+
+def test_a_unitary_whose_registers_have_a_shape():
+    toffoli, matrix = Unitary(gates.Toffoli()), cirq.unitary(cirq.TOFFOLI)
+    assert qka.check_encoding(toffoli, matrix) < 1e-12
+    with pytest.raises(qka.QKAError, match="AutoPartition"):
+        qka.check_encoding(Phase(toffoli, phi=1, eps=0), -matrix)
+    ports = [(Register("q", QAny(3)), ["ctrl", "target"])]
+    assert qka.check_encoding(Phase(Unitary(AutoPartition(gates.Toffoli(), ports)), phi=1, eps=0), -matrix) < 1e-12
+
+
+@pytest.mark.parametrize("size", [1, 2])
+def test_the_steady_state_of_a_generator_with_no_ancilla(size):
+    drive = [1, 2][:size]
+    study = qka.Study(qka.Linear(generator=-np.eye(size), initial=[1] * size, drive=drive), qka.SteadyState(error=0.01))
+    simulation = study.simulate()
+    assert distance(simulation.result, drive) < 0.01
+    assert simulation.counted.qubits == study.estimate().circuit.qubits
 
 
 @pytest.mark.parametrize("route", ["cheapest", pytest.param("paper", marks=pytest.mark.slow)])
@@ -176,7 +221,26 @@ def test_a_users_model_has_formulas_sweeps_exports_and_a_report():
         study.set({"model.rat": 2})
 
 
+def test_a_users_model_is_frozen_and_its_fields_keep_their_types():
+    task = qka.State(time=5, error=0.01)
+    model = qka.Study(Opaque(16), task).set({"model.size": "2^10", "model.rate": 2}).model
+    assert (model.size, repr(model.rate)) == (1024, "2.0")
+    with pytest.raises(qka.QKAError, match=r"model\.size"):
+        qka.Study(model, task).set({"model.size": 2.5})
+    for frozen, message in ((False, "frozen dataclass"), (True, "what `build` returns")):
+        wrong = dataclasses.make_dataclass(
+            "Wrong", [], bases=(qka.Model,), namespace={"build": lambda _: X}, frozen=frozen
+        )
+        with pytest.raises(qka.QKAError, match=message):
+            qka.estimate(wrong(), task)
+
+
 def test_bad_bloqs_are_refused():
+    flip, alias = Unitary(gates.XGate()), StatePreparationAliasSampling.from_probabilities([0.5, 0.5], precision=0.2)
+    with pytest.raises(qka.QKAError, match=r"initial.*entangled"):
+        qka.CustomSystem(generator=flip, initial=alias, log_norm=1)
+    with pytest.raises(qka.QKAError, match=r"initial_norm.*only for a bloq"):
+        qka.CustomSystem(generator=flip, initial=[1, 0], initial_norm=100, log_norm=1)
     with pytest.raises(qka.QKAError, match=r"generator.*BlockEncoding"):
         qka.CustomSystem(generator=gates.XGate(), initial=[1, 0], log_norm=0)
     with pytest.raises(qka.QKAError, match=r"(?s)log_norm.*alpha.*initial.*2 qubits"):
