@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 # One thread for each test worker: the workers already fill the cores.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: estimates test test-slow test-install lint bench
+.PHONY: estimates test test-slow test-long test-install lint bench
 
 estimates: $(VENV)/.installed
 	$(QKA) estimate estimates/kitaev-wire.toml
@@ -15,10 +15,13 @@ estimates: $(VENV)/.installed
 	@echo "Wrote the tables and plots to estimates/"
 
 test: $(VENV)/.dev
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow and not long"
 
 test-slow: $(VENV)/.dev
-	$(PYTEST) -m slow
+	$(PYTEST) -m "slow and not long"
+
+test-long: $(VENV)/.dev
+	$(PYTEST) -m long
 
 test-install:
 	tests/install.sh $(PYTHON)

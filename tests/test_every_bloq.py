@@ -141,6 +141,9 @@ SLOW = {
     "ring",
     "kitaev",
     "lchs-history",
+    "lchs",
+    "lchs-sparse",
+    "filter",
 }
 NAMES = [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in STUDIES]
 
@@ -181,6 +184,7 @@ def _package_circuits():
                     yield cls
 
 
+@pytest.mark.slow
 def test_the_studies_use_every_bloq_in_the_package():
     assert {type(bloq) for name in STUDIES for bloq in harvest(name)[0]} == set(_package_circuits())
 
@@ -211,7 +215,7 @@ def test_adjoint_and_controlled_forms_act_right(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["lchs", "walk", *(pytest.param(name, marks=pytest.mark.slow) for name in ("kitaev", "driven-history"))]
+    "name", ["lchs", "walk", *(pytest.param(name, marks=pytest.mark.long) for name in ("kitaev", "driven-history"))]
 )
 def test_qualtrans_own_flattening_finds_the_same_counts(name):
     circuits, points = harvest(name)

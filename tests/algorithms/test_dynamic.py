@@ -39,7 +39,9 @@ def assert_simulates(study, expected=None):
 
 
 @pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.parametrize("name", ["kitaev-state", "dimer-state", "driven-chain-history"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("kitaev-state", marks=pytest.mark.slow), "dimer-state", "driven-chain-history"]
+)
 def test_cases_simulate_to_their_answers(name, route):
     assert_simulates(case(name, route=route), as_vector(case_answer(name)["state"]))
 
@@ -93,6 +95,7 @@ def one_qubit_system(generator, initial, **more):
 
 
 @pytest.mark.parametrize("driven", [False, True])
+@pytest.mark.slow
 def test_a_whole_dynamic_qka_runs_gate_by_gate(driven):
     k, start, drive, time = unitary(Damped())[::2, ::2], np.array([0.6, 0.8]), np.array([0.8, -0.6]) * 0.5 * driven, 0.4
     more = {"drive": RealState((0.8, -0.6)), "drive_norm": 0.5} if driven else {}

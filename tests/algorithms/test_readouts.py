@@ -14,6 +14,7 @@ from tests import lindblad
 from tests.helpers import as_vector, by_call_graph, case, case_answer, distance, readings, slope
 
 PAPER_IS_SLOW = ["cheapest", pytest.param("paper", marks=pytest.mark.slow)]
+PAPER_IS_LONG = ["cheapest", pytest.param("paper", marks=pytest.mark.long)]
 BOTH = ["cheapest", "paper"]
 
 
@@ -53,7 +54,7 @@ def lindblad_mean(model, operator, time):
 
 
 class TestHeat:
-    @pytest.mark.parametrize("route", PAPER_IS_SLOW)
+    @pytest.mark.parametrize("route", PAPER_IS_LONG)
     def test_the_case(self, route):
         assert_value(case("kitaev-heat", route=route), case_answer("kitaev-heat")["value"])
 
@@ -149,6 +150,7 @@ class TestObservables:
 
     @pytest.mark.parametrize("route", BOTH)
     @pytest.mark.parametrize("time", [0, 0.3])
+    @pytest.mark.slow
     def test_complex_weights(self, route, time):
         weights = np.random.default_rng(0).normal(size=(16, 2)) @ [1, 1j] / 6
         study = case(
@@ -242,7 +244,8 @@ class TestDecayRates:
 
 
 class TestSteadyState:
-    @pytest.mark.parametrize("route", PAPER_IS_SLOW)
+    @pytest.mark.parametrize("route", BOTH)
+    @pytest.mark.slow
     def test_the_state_case(self, route):
         found, expected = (
             simulated(case("kitaev-steady", route=route)),
@@ -252,7 +255,7 @@ class TestSteadyState:
         assert as_vector(found["reference"]["state"]) == pytest.approx(expected, abs=1e-7)
 
     @pytest.mark.slow
-    @pytest.mark.parametrize("route", BOTH)
+    @pytest.mark.parametrize("route", PAPER_IS_LONG)
     def test_the_encoding_case(self, route):
         found, expected = (
             simulated(case("dimer-steady-encoding", route=route)),

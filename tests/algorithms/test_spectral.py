@@ -23,6 +23,7 @@ from tests.helpers import as_vector, by_call_graph, case, case_answer, distance,
 
 BOTH = ["cheapest", "paper"]
 PAPER_IS_SLOW = ["cheapest", pytest.param("paper", marks=pytest.mark.slow)]
+PAPER_IS_LONG = ["cheapest", pytest.param("paper", marks=pytest.mark.long)]
 
 
 def normal(eigenvalues, weights, seed=0):
@@ -57,7 +58,7 @@ def assert_samples(study, frequencies, weights):
 
 
 class TestSampling:
-    @pytest.mark.parametrize("route", PAPER_IS_SLOW)
+    @pytest.mark.parametrize("route", PAPER_IS_LONG)
     def test_the_case(self, route):
         answer = case_answer("two-tones-frequencies")
         assert_samples(case("two-tones-frequencies", route=route), answer["outcomes"], answer["probabilities"])
@@ -68,7 +69,7 @@ class TestSampling:
         model = qka.Linear(generator=np.diag(1j * np.array(pair)), initial=[0.6, 0.8j])
         assert_samples(sampling(model, route, error=0.45), pair, [0.36, 0.64])
 
-    @pytest.mark.parametrize("route", PAPER_IS_SLOW)
+    @pytest.mark.parametrize("route", PAPER_IS_LONG)
     def test_a_decaying_mode_leaves_no_line(self, route):
         study = sampling(normal([0.8j, -0.5 - 0.8j], [0.2, 0.8]), route, error=0.5)
         assert_samples(study, [0.8], [1])
@@ -209,7 +210,7 @@ class TestLimitCycles:
         points = scipy.integrate.solve_ivp(rate, (0, times[-1]), start, t_eval=times, rtol=1e-10, atol=1e-12).y
         return points[: model.size] + 1j * points[model.size :]
 
-    @pytest.mark.parametrize("route", PAPER_IS_SLOW)
+    @pytest.mark.parametrize("route", PAPER_IS_LONG)
     def test_samples_match_the_integrated_equations(self, route):
         late = self.integrated(self.MODEL, [20, 21])
         study = sampling(self.MODEL, route, error=0.6, failure=0.1, distance=0.05)

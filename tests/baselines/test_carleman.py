@@ -87,6 +87,7 @@ def test_it_simulates_to_the_vacancies():
     assert distance(simulation.result, vacancies(study.model, [0, 0.3])) < 0.05
 
 
+@pytest.mark.slow
 def test_with_no_guarantee_there_is_no_cost():
     with pytest.raises(qka.QKAError, match=r"no guarantee.*1\.46"):
         case("two-species-history", method__baseline="carleman").estimate()
@@ -95,6 +96,7 @@ def test_with_no_guarantee_there_is_no_cost():
     assert "2101" in baseline.note
 
 
+@pytest.mark.slow
 def test_the_family_of_result_7_simulates_in_its_modes():
     study = qka.Study.load("separation-family", {"time": 0.05, "error": 0.1})
     ode, start = qka.separation_family(10)[0]

@@ -112,6 +112,7 @@ def test_the_whole_state_converges_at_second_order_on_three_modes():
 
 @settings(max_examples=15)
 @given(lattices([*FEW_MODES, ((3,), 1)]))
+@pytest.mark.slow
 def test_on_any_lattice_the_error_is_within_the_computed_and_the_proved_bound(model):
     assume(model.matrices().modes <= 4 and model.matrices().h)
     planned = Planned(model, qka.Heat(time=0.3, error=0.1, failure=0.1))

@@ -40,6 +40,7 @@ def test_the_matrix_gives_the_derivative_of_the_tensor_powers(seed, degree, driv
 
 @settings(max_examples=12)
 @given(st.integers(0, 1000), st.integers(2, 3), st.booleans())
+@pytest.mark.slow
 def test_the_truncation_order_is_enough(seed, degree, driven):
     ode, x = random_ode(seed, degree, driven)
     order = ode.truncation_order(x, 3e-3)
@@ -82,6 +83,7 @@ def test_their_r_number_and_orbits():
     assert np.abs(wandering[times > 19] - 1).max() > 0.5
 
 
+@pytest.mark.slow
 def test_the_convergence_map_agrees_with_single_runs():
     values = np.array([0.9, 1.05, 1.4])
     maps = paper_figures.convergence(values)

@@ -28,6 +28,7 @@ def test_a_cyclic_shift_permutes_the_ring_and_the_padding_apart(side, unit):
 @pytest.mark.parametrize("encoding", ["sparse", "structured"])
 @settings(max_examples=12)
 @given(model=lattices(ODD))
+@pytest.mark.slow
 def test_the_generator_and_the_sources_of_random_lattices(model, encoding):
     system, dense = system_of(model, encoding=encoding), model.matrices().dense()
     positions = model.answer(0, 1).positions
@@ -69,7 +70,7 @@ def test_a_ring_of_ten():
         lambda: case("kitaev-heat", size=3, time=0.5, error=0.02),
         lambda: case("bond-loss-rates", size=3),
         pytest.param(
-            lambda: case("kitaev-steady", size=3, task__kind="steady-encoding", error=0.3), marks=pytest.mark.slow
+            lambda: case("kitaev-steady", size=3, task__kind="steady-encoding", error=0.3), marks=pytest.mark.long
         ),
     ],
 )

@@ -172,6 +172,7 @@ def test_shadow_simulation():
     assert distance(result, closed.values((-1j * task.time * hamiltonian).expm() * start)) < task.error
 
 
+@pytest.mark.slow
 def test_majorana_observables_up_to_degree_four():
     task, result = simulated("majorana-moments")
     c = lindblad.majoranas(3)
@@ -187,6 +188,7 @@ def test_majorana_observables_up_to_degree_four():
 @pytest.mark.parametrize(
     "changes", [{}, {"model.hopping": [[1, "0.4j"], ["-0.4j", 1.5]], "model.squeezing": [[0, "0.1j"], ["0.1j", 0]]}]
 )
+@pytest.mark.slow
 def test_damped_bosons(changes):
     study, levels = qka.Study.load("damped-bosons", changes), 8
     model, a = study.model, [qutip.destroy(levels) & qutip.qeye(levels), qutip.qeye(levels) & qutip.destroy(levels)]

@@ -90,7 +90,7 @@ def test_a_long_vector_is_prepared(values):
     assert_readings_agree(bloq, {})
 
 
-@pytest.mark.parametrize("size", [1, 3, 6, 10])
+@pytest.mark.parametrize("size", [1, 3, 6, pytest.param(10, marks=pytest.mark.slow)])
 def test_any_dimension_gives_the_right_state_and_equal_counts(size):
     generator, start = random_generator(size, 1, size).toarray(), np.arange(1.0, size + 1)
     study = qka.Study(qka.Linear(generator=generator, initial=start), qka.State(time=1, error=0.02))

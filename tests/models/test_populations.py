@@ -13,7 +13,6 @@ from qka_bloqs.simulation.layered import block, flagged_state
 from tests.helpers import as_vector, by_call_graph, case, case_answer, distance, readings, slope
 
 BOTH = ["cheapest", "paper"]
-SLOW = pytest.mark.slow
 
 
 def ring(**changes):
@@ -137,8 +136,8 @@ def assert_simulates(study):
     return simulation
 
 
-@SLOW
-@pytest.mark.parametrize("route", BOTH)
+@pytest.mark.slow
+@pytest.mark.parametrize("route", ["cheapest", pytest.param("paper", marks=pytest.mark.long)])
 def test_the_case(route):
     study, expected = case("two-species-history", route=route), as_vector(case_answer("two-species-history")["state"])
     simulation = assert_simulates(study)
@@ -148,7 +147,7 @@ def test_the_case(route):
     assert distance(uncoupled.result, expected) > 2 * study.task.error
 
 
-@pytest.mark.parametrize("route", ["cheapest", pytest.param("paper", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("route", ["cheapest", "paper"])
 @pytest.mark.parametrize(
     "changes",
     [
@@ -160,6 +159,7 @@ def test_the_case(route):
     ],
     ids=["state", "observable", "uncoupled", "order-1", "time-0"],
 )
+@pytest.mark.slow
 def test_other_tasks_and_degenerate_cases(changes, route):
     assert_simulates(case("two-species-history", route=route, **changes))
 

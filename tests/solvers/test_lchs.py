@@ -51,7 +51,7 @@ def test_the_scale_of_a_large_kernel_is_bounded_without_building_it(width, radiu
         {"time": 1.0, "error": 1e-4},
         {"time": 2.0, "model__occupation": [0.5]},
         {"time": 1.5, "model__jumps": bath(0.5, 0.5)},
-        pytest.param({"time": 3.0, "model__jumps": bath(0.5, 0), "error": 1e-5}, marks=pytest.mark.slow),
+        pytest.param({"time": 3.0, "model__jumps": bath(0.5, 0), "error": 1e-5}, marks=pytest.mark.long),
         {"time": 1e6, "error": 0.05, "model__jumps": bath(1.0, 0.1)},
         {"time": 1.0, "method__encoding": "sparse"},
         {"time": 1.0, "method__encoding": "sparse", "task__kind": "history", "task__steps": 2},

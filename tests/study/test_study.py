@@ -15,6 +15,7 @@ from tests.helpers import by_call_graph, case
 
 
 @pytest.mark.parametrize("name", examples())
+@pytest.mark.slow
 def test_every_example_is_costed_and_reads_back_from_its_json(name):
     study = qka.Study.load(name)
     estimate = study.estimate()
