@@ -63,8 +63,10 @@ class Formula(Displayed):
     @property
     def regime(self) -> str:
         """What the leading order takes as given."""
+        is_rebuilt = "size" in self.study["model"] and "log_size" not in self._design.chain
+        size = "the size and " * is_rebuilt
         if "distance" in self._design.chain:
-            return "as an upper bound, with the oscillatory weight held fixed"
+            return f"as an upper bound, with {size}the oscillatory weight held fixed"
         values = self._design.chain.values(self._design.nominal)
         time, settled = (
             float(values[self._design.chain[name].symbol]) if name in self._design.chain else None
@@ -75,7 +77,7 @@ class Formula(Displayed):
             if time is None or settled is None
             else f", for t {'below' if time < settled else 'beyond'} the settling time"
         )
-        return f"with the norm bounds held fixed{when}"
+        return f"with {size}the norm bounds held fixed{when}"
 
     def to_dict(self) -> dict[str, Any]:
         """As `qka formula --format json` prints it."""

@@ -213,6 +213,7 @@ def test_a_users_model_has_formulas_sweeps_exports_and_a_report():
     slow, fast, larger, _ = study.sweep({"size": [16, 2**20], "model.rate": [1, 10]})
     assert slow.total.t_count < min(fast.total.t_count, larger.total.t_count)
     assert fast.study["model"] == {"kind": "opaque", "size": 16, "rate": 10}
+    assert "the size and" in study.formula().regime
     assert "Declared" in study.export("dot")
     assert "defined in Python" in study.report()
     with pytest.raises(qka.QKAError, match="black box"):
