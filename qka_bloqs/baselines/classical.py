@@ -97,10 +97,10 @@ def _fermions(model: Any, task: Task) -> Iterator[Classical]:
     if observable is not None:
         spread = math.sqrt((observable.entry_sum(2) / rows + potential**2) / (2 * rows))
         vectors = min(rows, _draws(spread, task))
-        note = f"A stochastic trace from {vectors:,} evolved vector(s), which needs no locality."
         if _closes(matrices, observable, isinstance(task, Heat), fermions.wave):
             note = "This observable's own equation closes, so it relaxes exponentially to a known value."
             yield Classical("Closed form", 20 * (len(observable.bands) + len(observable.sides) + 1), 8 * _DOUBLE, note)
+        note = f"A stochastic trace from {vectors:,} evolved vector(s), which needs no locality."
         yield Classical("Random vectors", _product(vectors, per_entry, entries), 8 * _DOUBLE * rows, note)
     if isinstance(model, Lattice):
         bound = None if observable is None else (observable.norm_bound() + potential) / 2

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -34,7 +34,8 @@ class Derivatives(NamedTuple):
 
     basis: Array
     parts: Array
-    #: The sum of the sizes of the terms in each entry of `parts`.
+    #: The scale of the round-off in each entry of those two: the sum of the sizes of its terms.
+    basis_sizes: Array
     sizes: Array
     #: The observable that each part belongs to.
     owners: Array
@@ -44,19 +45,24 @@ class Space(Protocol):
     """Observables of one kind of dynamics."""
 
     constant: Any
-    #: The most observables that extending may reach.
-    limit: int
 
     def coordinates(self, observables: Sequence[Any]) -> Array:
         """One row for each, in a basis that serves for all of them."""
 
     def derivatives(self, observables: Sequence[Any], known: Sequence[Any]) -> Derivatives: ...
 
-    def remainder(self, observable: Any, leak: Array, known: Sequence[Any]) -> list[Any]:
-        """Observables that span `leak`, the part of its derivative outside `known`."""
+    def extensions(self) -> Sequence[Extension]:
+        """The ways to extend a set. A later one is kept if it saves a third of the observables."""
 
-    def describe(self, remainder: list[Any]) -> str:
-        """What leaks, for a message; empty if it is only numbers."""
+    def describe(self, observable: Any, known: Sequence[Any]) -> str:
+        """What its derivative leaks into, for a message; empty if that is only numbers."""
+
+
+class Extension(NamedTuple):
+    #: From the leaking observables, their leaks and all that are known, those to add; none if that is hopeless.
+    more: Callable[[Sequence[Any], Array, Sequence[Any]], list[Any]]
+    #: The most that it may add.
+    limit: int
 
 
 class Closed(NamedTuple):
@@ -73,24 +79,26 @@ class _Fit(NamedTuple):
     whole: Array
 
 
-def _above(values: Array, noise: Array) -> Array:
+def without_noise(values: Array, noise: Array | float) -> Array:
     return values.real * (np.abs(values.real) > noise) + 1j * values.imag * (np.abs(values.imag) > noise)
 
 
 def _fit(space: Space, observables: Sequence[Any], known: Sequence[Any]) -> _Fit:
-    basis, parts, sizes, owners = space.derivatives(observables, known)
+    basis, parts, basis_sizes, sizes, owners = space.derivatives(observables, known)
     scales = np.linalg.norm(basis, axis=1)
     dual = np.linalg.pinv(basis / scales[:, None], rcond=1e-12) / scales
     weights = parts @ dual
     for _ in range(2):  # refinement makes each weight right on its own scale, not on that of the largest
         weights += (parts - weights @ basis) @ dual
     reach = sizes @ np.abs(dual) + 1e-17 * sizes.max(axis=1, initial=0)[:, None] / scales
-    left = _above(parts - weights @ basis, _ROUND_OFF * (sizes + reach @ np.abs(basis)))
+    left = without_noise(parts - weights @ basis, _ROUND_OFF * (sizes + reach @ basis_sizes))
 
-    weights = _above(weights, _NOTHING * reach)
+    weights = without_noise(weights, _NOTHING * reach)
     owned = scipy.sparse.csr_array(np.arange(len(observables))[:, None] == owners, dtype=float)
-    real, imaginary = (_above(owned @ half, _NOTHING * (owned @ np.abs(half))) for half in (weights.real, weights.imag))
-    return _Fit(real + 1j * imaginary, _above(owned @ left, _ROUND_OFF * (owned @ np.abs(left))), owned @ parts)
+    real, imaginary = (
+        without_noise(owned @ half, _NOTHING * (owned @ np.abs(half))) for half in (weights.real, weights.imag)
+    )
+    return _Fit(real + 1j * imaginary, without_noise(owned @ left, _ROUND_OFF * (owned @ np.abs(left))), owned @ parts)
 
 
 def is_outside(space: Space, observable: Any, known: Sequence[Any]) -> bool:
@@ -112,21 +120,22 @@ def _with_constant(space: Space, observables: list[Any]) -> list[Any]:
     return observables + [space.constant] * is_outside(space, space.constant, observables)
 
 
-def _extended(space: Space, observables: list[Any]) -> Closed | None:
-    while len(observables) <= space.limit:
-        known, count = _with_constant(space, observables), len(observables)
+def _closed(observables: list[Any], fit: _Fit) -> Closed:
+    square = np.pad(fit.weights, ((0, 0), (0, len(observables) + 1 - fit.weights.shape[1])))
+    square = square if square.imag.any() else square.real
+    return Closed(observables, square[:, :-1], square[:, -1])
+
+
+def _extended(space: Space, observables: list[Any], extension: Extension, most: int) -> Closed | None:
+    most = min(most, len(observables) + extension.limit)
+    while len(observables) <= most:
+        known = _with_constant(space, observables)
         fit = _fit(space, observables, known)
-        if not fit.leaks.any():
-            square = np.pad(fit.weights, ((0, 0), (0, count + 1 - len(known))))
-            square = square if square.imag.any() else square.real
-            return Closed(observables, square[:, :-1], square[:, -1])
-        for leaking in [observables[i] for i in np.flatnonzero(fit.leaks.any(axis=1))]:
-            leak = _fit(space, [leaking], known).leaks[0]
-            for new in space.remainder(leaking, leak, known) if leak.any() else ():
-                if len(observables) <= space.limit and is_outside(space, new, known):
-                    observables, known = [*observables, new], [*known, new]
-        if len(observables) == count:
+        if not (leaking := np.flatnonzero(fit.leaks.any(axis=1))).size:
+            return _closed(observables, fit)
+        if not (new := extension.more([observables[i] for i in leaking], fit.leaks[leaking], known)):
             break
+        observables = observables + new
     return None
 
 
@@ -135,75 +144,27 @@ def close(space: Space, observables: Sequence[Any], names: Sequence[str], extend
         raise invalid(len(observables), f"observables are given; give from 1 to {MAX_OBSERVABLES}", "observables")
     observables = list(observables)
     _check_independent(space, observables, names)
-    space.limit = max(space.limit, len(observables))
-    closed = _extended(space, observables)
-    if closed and (extend or len(closed.observables) == len(observables)):
-        return closed
-    if extend:
-        raise TooLargeError(
-            f"The observables do not close within {space.limit} of them. Choose others or, for a polynomial "
-            "equation, truncate it with PolynomialODE.carleman."
-        )
     known = _with_constant(space, observables)
-    fit = _fit(space, observables, known)
+    if not (fit := _fit(space, observables, known)).leaks.any():
+        return _closed(observables, fit)
+    if extend:
+        best = None
+        for extension in space.extensions():
+            most = len(best.observables) * 2 // 3 if best else MAX_OBSERVABLES
+            best = _extended(space, observables, extension, most) or best
+        if not best:
+            raise TooLargeError(
+                f"The observables do not close within {space.extensions()[0].limit} more. Choose others or, for a "
+                "polynomial equation, truncate it with PolynomialODE.carleman."
+            )
+        return best
     leaks, sizes = (np.linalg.norm(rows, axis=1) for rows in (fit.leaks, fit.whole))
+    leaking = np.flatnonzero(leaks).tolist()
     lines = [
-        f"The derivative of {names[i]} leaks{space.describe(space.remainder(observables[i], fit.leaks[i], known))}: a "
-        f"part of norm {leaks[i]:.4g}, out of {sizes[i]:.4g}, is outside the set."
-        for i in np.flatnonzero(leaks).tolist()
+        f"The derivative of {names[i]} leaks{space.describe(observables[i], known)}: a part of norm {leaks[i]:.4g}, "
+        f"out of {sizes[i]:.4g}, is outside the set."
+        for i in leaking[:8]
     ]
-    lines[8:] = [f"So do {len(lines) - 8} more."] * (len(lines) > 8)
-    offer = (
-        f"Set extend to true to add the {len(closed.observables) - len(observables)} observable(s) that close it."
-        if closed
-        else f"Extending it does not close it within {space.limit} observables; choose others."
-    )
-    raise LeakError("\n".join([*lines, offer]), {names[i]: float(leaks[i]) for i in np.flatnonzero(leaks).tolist()})
-
-
-#: o ↦ Σ left·o·right, where None is the identity.
-Sandwiches = Sequence[tuple[Array | None, Array | None]]
-
-
-def _applied(terms: Sandwiches, stack: Array) -> Array:
-    total = np.zeros(stack.shape, complex)
-    for left, right in terms:
-        term = stack if left is None else left @ stack
-        total += term if right is None else term @ right
-    return total.reshape(len(stack), -1)
-
-
-class ArraySpace:
-    """Observables that are vectors or matrices, under a linear map that is the sum of `parts`."""
-
-    limit = 256
-
-    def __init__(self, parts: Sequence[Sandwiches], constant: Array, unit: float = 1) -> None:
-        self._parts, self.constant, self._unit = parts, constant, unit
-
-    def coordinates(self, observables: Sequence[Array]) -> Array:
-        return np.array([each.ravel() for each in observables]) / self._unit
-
-    def derivatives(self, observables: Sequence[Array], known: Sequence[Array]) -> Derivatives:
-        stack = np.array([np.atleast_2d(each) for each in observables]) / self._unit
-        # An entry that is not exactly 0 may carry the round-off of the largest, as in a computed eigenvector.
-        size = np.abs(stack) + 1e-4 * np.abs(stack).max(axis=(1, 2), keepdims=True) * (stack != 0)
-        unsigned = [[(_size(left), _size(right)) for left, right in terms] for terms in self._parts]
-        return Derivatives(
-            self.coordinates(known),
-            np.vstack([_applied(terms, stack) for terms in self._parts]),
-            np.vstack([_applied(terms, size).real for terms in unsigned]),
-            np.tile(np.arange(len(stack)), len(self._parts)),
-        )
-
-    def remainder(self, observable: Array, leak: Array, known: Sequence[Array]) -> list[Array]:
-        """Orthogonal to the others and of their norm, so that extending adds no log-norm."""
-        rest = (leak if leak.imag.any() else leak.real).reshape(observable.shape)
-        return [rest * (np.linalg.norm(known[0]) / np.linalg.norm(rest))]
-
-    def describe(self, remainder: list[Array]) -> str:
-        return ""
-
-
-def _size(matrix: Array | None) -> Array | None:
-    return None if matrix is None else np.abs(matrix)
+    lines += [f"So do {len(leaking) - 8} more."] * (len(leaking) > 8)
+    offer = "Set extend to true to add observables until it closes, if it can."
+    raise LeakError("\n".join([*lines, offer]), {names[i]: float(leaks[i]) for i in leaking})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,10 +10,13 @@ from typing import Any
 import numpy as np
 import sympy
 
-from qka_bloqs.classical.closure import Array, Closed, Derivatives, is_outside
+from qka_bloqs.classical.closure import Array, Closed, Derivatives, Extension, is_outside
 from qka_bloqs.errors import HypothesisError
 
 _SAMPLES = 400
+_MOST_ADDED = 40
+# Longer ones come only from sets that never close, and their values are too alike to tell apart.
+_MOST_OPERATIONS = 30
 
 
 def _terms(expr: sympy.Expr) -> tuple[sympy.Expr, ...]:
@@ -23,11 +27,10 @@ class FunctionSpace:
     """Polynomials are compared by their coefficients, and other functions by their values at random points."""
 
     constant = sympy.Integer(1)
-    limit = 40
 
     def __init__(self, rates: Mapping[sympy.Symbol, sympy.Expr]) -> None:
         self._rates, self._variables = rates, list(rates)
-        self._points = np.random.default_rng(0).uniform(0.2, 2, (len(rates), _SAMPLES))
+        self._points = np.random.default_rng(0).uniform(0.2, 6.5, (len(rates), _SAMPLES))
         self._functions: dict[sympy.Expr, Any] = {}
         self._found: dict[sympy.Expr, list[sympy.Expr]] = {}
 
@@ -60,24 +63,38 @@ class FunctionSpace:
     def derivatives(self, observables: Sequence[sympy.Expr], known: Sequence[sympy.Expr]) -> Derivatives:
         owned = [(owner, part) for owner, each in enumerate(observables) for part in self._parts(each)]
         basis, parts = np.split(self.coordinates([*known, *(part for _, part in owned)]), [len(known)])
-        return Derivatives(basis, parts, np.abs(parts), np.array([owner for owner, _ in owned]))
+        return Derivatives(basis, parts, np.abs(basis), np.abs(parts), np.array([owner for owner, _ in owned]))
 
     def at(self, observable: sympy.Expr, points: Array) -> Array:
         """At one point, or at each column."""
         factor, rest = observable.as_independent(*self._variables, as_Add=False)
         if rest not in self._functions:
             self._functions[rest] = sympy.lambdify(self._variables, rest, ["scipy", "numpy"], dummify=True)
-        return complex(factor) * self._functions[rest](*(points + 0j)) * np.ones(points.shape[1:])
+        for arguments in (points + 0j, *[points.real] * (not points.imag.any())):  # some take only real ones
+            with contextlib.suppress(TypeError, NameError):
+                return complex(factor) * self._functions[rest](*arguments) * np.ones(points.shape[1:])
+        raise HypothesisError(f"NumPy and SciPy cannot evaluate {rest}; write it in other functions.")
 
-    def remainder(self, observable: sympy.Expr, leak: Array, known: Sequence[sympy.Expr]) -> list[sympy.Expr]:
+    def _outside(self, observable: sympy.Expr, known: Sequence[sympy.Expr]) -> list[sympy.Expr]:
         """The derivative's own terms that the others do not span."""
-        total = sympy.Add(*self._parts(observable))
-        terms = _terms(total if self._are_polynomials([total]) else sympy.cancel(total))
-        bare = [term.as_independent(*self._variables, as_Add=False)[1] for term in terms if term]
+        terms = sympy.Add.make_args(sympy.Add(*self._parts(observable)))
+        bare = dict.fromkeys(term.as_independent(*self._variables, as_Add=False)[1] for term in terms if term)
         return [term for term in bare if is_outside(self, term, known)]
 
-    def describe(self, remainder: list[sympy.Expr]) -> str:
-        return f" into {', '.join(map(str, remainder[:6]))}" if remainder else ""
+    def _more(self, observables: Sequence[sympy.Expr], leaks: Array, known: Sequence[sympy.Expr]) -> list[sympy.Expr]:
+        added: list[sympy.Expr] = []
+        for term in (term for each in observables for term in self._outside(each, known)):
+            if len(added) > _MOST_ADDED or (not self._are_polynomials([term]) and term.count_ops() > _MOST_OPERATIONS):
+                return []
+            added += [term] * is_outside(self, term, [*known, *added])
+        return added
+
+    def extensions(self) -> list[Extension]:
+        return [Extension(self._more, _MOST_ADDED)]
+
+    def describe(self, observable: sympy.Expr, known: Sequence[sympy.Expr]) -> str:
+        terms = self._outside(observable, known)
+        return f" into {', '.join(map(str, terms[:6]))}" if terms else ""
 
     def check(self, closed: Closed, points: Array | None = None) -> None:
         """An equation fitted near 1 must hold at these columns too; by default, from 1e-12 to 1e12."""
@@ -102,5 +119,6 @@ class FunctionSpace:
                     )
                     raise HypothesisError(
                         f"The derivative of {observable} is within the set where the variables are near 1, but not at "
-                        f"{place}. Rescale them, so that every term shows near 1."
+                        f"{place}. The set may have no closure; if it has, rescale them so that every term shows "
+                        "near 1."
                     )

@@ -10,15 +10,13 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from qka_bloqs.classical.closure import Sandwiches
+from qka_bloqs.classical.array_space import PAULIS, Sandwiches
 
 Array = NDArray[Any]
 
-_PAULIS = {"I": [[1, 0], [0, 1]], "X": [[0, 1], [1, 0]], "Y": [[0, -1j], [1j, 0]], "Z": [[1, 0], [0, -1]]}
-
 
 def pauli(word: str) -> Array:
-    return reduce(np.kron, (np.array(_PAULIS[letter], complex) for letter in word))
+    return reduce(np.kron, (PAULIS["IXYZ".index(letter)] for letter in word))
 
 
 def majorana(number: int, modes: int) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -254,15 +253,3 @@ def export(
     with _working(output):
         text = _load(study, route, settings).export(to)
     _deliver(text, output)
-
-
-def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
-    # Importing Qualtran makes a million objects that all live on, and looking among them for cycles takes a second.
-    gc.set_threshold(1_000_000)
-    try:
-        app(prog_name="qka")
-    finally:
-        gc.freeze()

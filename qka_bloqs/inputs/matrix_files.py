@@ -102,6 +102,9 @@ def _matrix_market(path: Path) -> Any:
     values = scipy.io.mmread(io.StringIO(text))
     if symmetry != "general" and layout == "coordinate" and values.tocsr().nnz < values.nnz:
         raise invalid(path.name, f"is {symmetry} and lists an entry twice; give one triangle, or declare it general")
+    diagonal = values.diagonal()
+    if {"skew-symmetric": diagonal, "hermitian": diagonal.imag}.get(symmetry, diagonal[:0]).any():
+        raise invalid(path.name, f"is {symmetry}, which its diagonal is not; correct it, or declare it general")
     return values
 
 
@@ -118,6 +121,13 @@ def _is_spoilt(text: str) -> bool:
     return bool(re.match(r"(#[a-z/0]+[!?]|#?n/a|[-+]?(nan|inf|infinity)|\([\d.e+-]+\))(?:$|[,;\t|])", text, re.I))
 
 
+def _is_formula(cell: str) -> bool:
+    """Whether it is a number in a form that is not read, such as 1/2, 0,5 or 1+2im, and so no title."""
+    bare = re.sub(r"sqrt|exp|sin|cos|log|pi", "0", cell.lower())
+    starts = re.match(r"[-+=({\[\s]*([.,]?\d|[ij]\W|[π√½¼¾−])", bare) and not re.fullmatch(r"\d+x\d+", bare)
+    return bool(starts) and not _is_number(cell) and not re.search(r"[a-z]{3}", bare)
+
+
 def _csv(path: Path) -> list[list[str]]:
     lines = [line for line in read_text(path).splitlines() if line.strip(' \t,;"')]
     lines = [line for line in lines if _is_spoilt(line) or not line.startswith(("#", "sep="))]
@@ -130,31 +140,35 @@ def _csv(path: Path) -> list[list[str]]:
         if any("," in cell for cell in cells) and any("." in cell for cell in cells):
             raise invalid(path.name, "has both commas and points in its numbers; use one decimal mark and no grouping")
         rows = [[cell.replace(",", ".") for cell in row] for row in rows]
+    header: list[str] = []
     while rows and _is_heading(rows[0]):
-        rows.pop(0)
+        header = rows.pop(0)
     while rows and all(row and not row[-1] for row in rows):  # a delimiter that ends each line
         rows = [row[:-1] for row in rows]
     if not rows:
         raise invalid(path.name, "holds no numbers; write one row of the matrix on each line")
-    return _without_labels(rows, path.name)
+    return _without_labels(rows, header, path.name)
 
 
 def _is_heading(row: list[str]) -> bool:
     """A title or a header. Alone, i and j could be numbers, but not beside words or each other."""
-    if any(map(_is_spoilt, row)):
+    if any(_is_spoilt(cell) or _is_formula(cell) for cell in row):
         return False
     numbers = [cell for cell in row if _is_number(cell)]
     letters = {cell.lower() for cell in numbers}
     return not numbers or (letters <= {"i", "j"} and (len(letters) == 2 or len(numbers) < sum(map(bool, row))))
 
 
-def _without_labels(rows: list[list[str]], name: str) -> list[list[str]]:
+def _without_labels(rows: list[list[str]], header: list[str], name: str) -> list[list[str]]:
     """Without the row names of R and spreadsheets, and the numbers that pandas gives to rows and columns."""
 
-    def counts_up(cells: list[str]) -> bool:
-        return cells == list(map(str, range(len(cells))))
+    def counts_up(cells: list[str], start: int = 0) -> bool:
+        return cells == list(map(str, range(start, start + len(cells))))
 
     first, *rest = rows
+    is_indexed = len(header) == len(first) > 1 and not header[0] and all(header[1:])
+    if is_indexed and any(counts_up([row[0] for row in rows], start) for start in (0, 1)):
+        return [row[1:] for row in rows]
     if rest and len(first) > 1 and not first[0] and counts_up(first[1:]):
         return [row[1:] for row in rest]
     if all(len(row) > 1 and row[0] and _is_heading(row[:1]) for row in rows):

@@ -11,7 +11,8 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from qka_bloqs.classical.closure import ArraySpace, close
+from qka_bloqs.classical.array_space import ArraySpace
+from qka_bloqs.classical.closure import Closed, close
 from qka_bloqs.classical.functions import FunctionSpace
 from qka_bloqs.classical.lindblad import adjoint_lindbladian
 from qka_bloqs.errors import invalid
@@ -76,11 +77,18 @@ def _point(value: Any, name: str, size: int) -> Array:
     return found.ravel()
 
 
+def _are_hermitian(operators: Sequence[Array]) -> Array:
+    return np.array([np.abs(each - each.conj().T).max() <= 1e-14 * np.abs(each).max() for each in operators])
+
+
 def _expectations(operators: Sequence[Array], rho: Array) -> Array:
-    """Real for each operator that is Hermitian."""
-    stack = np.array(operators)
-    values, skew = np.einsum("mij,ji->m", stack, rho), stack - stack.conj().transpose(0, 2, 1)
-    return np.where((np.abs(skew) <= 1e-13 * np.abs(stack)).all(axis=(1, 2)), values.real, values)
+    values = np.einsum("mij,ji->m", np.array(operators), rho)
+    return np.where(_are_hermitian(operators), values.real, values)
+
+
+def _real_if_hermitian(closed: Closed) -> Closed:
+    found, generator, drive = closed
+    return Closed(found, generator.real, drive.real) if found[0].ndim == 2 and _are_hermitian(found).all() else closed
 
 
 def close_flow(matrix: Any, observables: Any, *, drive: Any = None, extend: bool = False) -> ClosedSet:
@@ -108,7 +116,7 @@ def close_flow(matrix: Any, observables: Any, *, drive: Any = None, extend: bool
         if is_quadratic
         else ArraySpace([[(None, half)] for half in halves], one)
     )
-    found, generator, b = close(space, list(map(homogeneous, arrays, names)), names, extend)
+    found, generator, b = _real_if_hermitian(close(space, list(map(homogeneous, arrays, names)), names, extend))
 
     def values(state: Any) -> Array:
         z = np.append(_point(state, "state", d), 1)
@@ -117,7 +125,9 @@ def close_flow(matrix: Any, observables: Any, *, drive: Any = None, extend: bool
     return ClosedSet(tuple(found if is_quadratic else (row[:d].conj() for row in found)), generator, b, values)
 
 
-def close_lindblad(hamiltonian: Any, jumps: Sequence[Any], observables: Any, *, extend: bool = False) -> ClosedSet:
+def close_lindblad(
+    hamiltonian: Any, jumps: Sequence[Any] | None, observables: Any, *, extend: bool = False
+) -> ClosedSet:
     """For the expectation values of operators under a Lindblad equation. Each is an array or a QuTiP object.
 
     `observables` is a list, or a dictionary by name. Norms are in units of the identity's.
@@ -126,12 +136,15 @@ def close_lindblad(hamiltonian: Any, jumps: Sequence[Any], observables: Any, *, 
     if (defect := np.abs(h - h.conj().T).max()) > 1e-12 * np.abs(h).max():
         raise invalid(float(defect), "is the largest entry of H − H†; make the Hamiltonian Hermitian", "hamiltonian")
     d = len(h)
-    derivative = adjoint_lindbladian(h, [_square(jump, f"jumps[{i}]", d) for i, jump in enumerate(jumps)])
+    derivative = adjoint_lindbladian(
+        h, [_square(jump, f"jumps[{i}]", d) for i, jump in enumerate(() if jumps is None else jumps)]
+    )
     operators = [_square(each, name, d) for each, name in zip(given, names, strict=True)]
-    found, generator, drive = close(ArraySpace(derivative, np.eye(d), math.sqrt(d)), operators, names, extend)
+    space = ArraySpace(derivative, np.eye(d), math.sqrt(d), qubits=d.bit_count() == 1)
+    found, generator, drive = _real_if_hermitian(close(space, operators, names, extend))
 
     def values(state: Any) -> Array:
-        rho = array(state, "state")
+        rho = array(state.dag() if getattr(state, "isbra", False) else state, "state")
         rho = np.outer(rho, rho.conj()) if rho.size == d and d > 1 else _square(rho, "state", d)
         if abs(np.trace(rho) - 1) > 1e-6:
             raise invalid(complex(np.trace(rho)), "is the state's trace; normalise it to 1", "state")
@@ -151,6 +164,8 @@ def close_equations(rates: Mapping[Any, Any], observables: Any, *, extend: bool 
             raise invalid(
                 str(expr), f"holds {', '.join(sorted(map(str, unknown)))}, with no rate; substitute numbers", name
             )
+        if expr.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo):
+            raise invalid(str(expr), "must be finite; correct it", name)
         if rough := expr.atoms(*_NOT_ANALYTIC):
             raise invalid(str(expr), f"holds {min(map(str, rough))}; write it in analytic functions", name)
         return expr
@@ -170,6 +185,11 @@ def close_equations(rates: Mapping[Any, Any], observables: Any, *, extend: bool 
             state = [state[variable] for variable in rates]
         point = _point(state, "state", len(rates))
         space.check(closed, point[:, None])
-        return np.array([space.at(each, point) for each in closed.observables])
+        with np.errstate(all="ignore"):
+            found = np.array([space.at(each, point) for each in closed.observables])
+        if not np.isfinite(found).all():
+            pole = closed.observables[int(np.isfinite(found).argmin())]
+            raise invalid(str(state), f"is where {pole} is not finite; start elsewhere", "state")
+        return found
 
     return ClosedSet(tuple(closed.observables), closed.generator, closed.drive, values)

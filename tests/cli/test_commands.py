@@ -6,12 +6,14 @@ import os
 import signal
 import subprocess
 import sys
+from unittest import mock
 
 import pytest
 import sympy
 from typer.testing import CliRunner
 
 import qka_bloqs as qka
+from qka_bloqs.cli import main
 from qka_bloqs.cli.commands import app
 from qka_bloqs.cli.flags import variations
 from qka_bloqs.report.tables import Table, as_csv, as_latex, as_markdown, as_text
@@ -160,7 +162,7 @@ def test_a_failure_leaves_the_output_file_as_it_was(tmp_path):
 
 
 def test_listing_examples_imports_no_heavy_library():
-    script = "import sys, qka_bloqs.cli as c; c.commands.app(['examples'], standalone_mode=False); print(*sys.modules)"
+    script = "import sys, qka_bloqs.cli.commands as c; c.app(['examples'], standalone_mode=False); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True, text=True).stdout.split()
     assert not {"qualtran", "sympy", "numpy"} & set(modules)
 
@@ -198,3 +200,14 @@ def test_an_interrupt_leaves_no_traceback_and_no_file(tmp_path):
     assert "Traceback" not in process.communicate()[1]
     assert process.returncode == 130
     assert list(tmp_path.iterdir()) == []
+
+
+def test_an_interrupt_that_an_import_wraps_leaves_no_traceback(monkeypatch):
+    def interrupted(**_):
+        raise RuntimeError("Error calling __set_name__") from KeyboardInterrupt()
+
+    monkeypatch.setattr("qka_bloqs.cli.commands.app", interrupted)
+    monkeypatch.setattr("qka_bloqs.cli.gc", mock.Mock())
+    monkeypatch.setattr("qka_bloqs.cli.sys", mock.Mock(exit=sys.exit))
+    with pytest.raises(SystemExit, match="130"):
+        main()

@@ -96,6 +96,29 @@ def test_a_spoilt_first_cell_is_not_taken_for_a_title(tmp_path, cell, rest):
         matrix(tmp_path / "h.csv")
 
 
+@pytest.mark.parametrize("row", ['"0,5","0,5i"', "1/2,i/2", "0.5+0.0im,0.0+0.5im", "0.5 + 0.1*I,0.5*I", "sqrt(2),-pi"])
+@pytest.mark.parametrize("rest", ["\n1,2\n", "\n1/3,2\n"])
+def test_numbers_in_another_notation_are_not_taken_for_a_title_or_for_names(tmp_path, row, rest):
+    (tmp_path / "h.csv").write_text(row + rest)
+    with pytest.raises(qka.QKAError, match=r"\[0\]\[0\] = "):
+        matrix(tmp_path / "h.csv")
+
+
+@pytest.mark.parametrize(
+    "text", [",a,b\n0,-1.0,0\n1,0.0,-2", '"","V1","V2"\n"1",-1,0\n"2",0,-2', "2x2 matrix\ne1,e2\n-1,0\n0,-2"]
+)
+def test_numbered_rows_and_titles_with_digits(tmp_path, text):
+    (tmp_path / "h.csv").write_text(text)
+    np.testing.assert_array_equal(matrix(tmp_path / "h.csv"), [[-1, 0], [0, -2]])
+
+
+@pytest.mark.parametrize("text", ["real skew-symmetric\n2 2 1\n1 1 3", "complex hermitian\n2 2 1\n1 1 3 1"])
+def test_a_diagonal_must_have_the_declared_symmetry(tmp_path, text):
+    (tmp_path / "h.mtx").write_text(f"%%MatrixMarket matrix coordinate {text}")
+    with pytest.raises(qka.QKAError, match="declare it general"):
+        matrix(tmp_path / "h.mtx")
+
+
 def test_matrix_files_are_found_beside_the_study(tmp_path):
     np.save(tmp_path / "h.npy", H)
     np.savez(tmp_path / "h.npz", anything=H)

@@ -38,7 +38,7 @@ def test_an_extended_set_follows_a_random_flow(seed, size, quadratic, driven):
 def test_a_leak_is_named_measured_and_mended():
     flow, observables = [[-1, 3, 0], [0, -2, 0], [0, 0, -5]], {"first": [1, 0, 0], "third": [0, 0, 1]}
     with pytest.raises(
-        qka.QKAError, match=r"first leaks: a part of norm 3, out of 3\.162.*\n.*add the 1 observable"
+        qka.QKAError, match=r"first leaks: a part of norm 3, out of 3\.162.*\n.*Set extend to true"
     ) as caught:
         qka.close_flow(flow, observables)
     assert caught.value.leaks == {"first": pytest.approx(3)}
@@ -82,7 +82,51 @@ def test_round_off_is_no_leak():
     matrix = np.random.default_rng(0).normal(size=(6, 6))
     values, vectors = np.linalg.eig(matrix.T)
     np.testing.assert_allclose(qka.close_flow(matrix, vectors.T.conj()[:3]).generator, np.diag(values[:3]), atol=1e-12)
+    (x0, x1), (y0, _), (z0, z1) = chain(2, "x", "y", "z")
+    np.testing.assert_allclose(qka.close_lindblad(z0 + x1, [], [x0 + 1e-17 * z1, y0]).generator, [[0, -2], [2, 0]])
     assert not qka.close_equations({x: 0.3 * y, y: -0.1 * x}, {"energy": x**2 + 3 * y**2}).generator.any()
+
+
+def chain(count, *words):
+    """The sum of each word, such as "xx", over all places along an open chain of qubits."""
+    letters = {"x": qutip.sigmax(), "y": qutip.sigmay(), "z": qutip.sigmaz(), "-": qutip.sigmam(), "1": qutip.qeye(2)}
+    return [
+        [
+            qutip.tensor([letters[letter] for letter in ("1" * start + word).ljust(count, "1")])
+            for start in range(count + 1 - len(word))
+        ]
+        for word in words
+    ]
+
+
+@pytest.mark.parametrize("count", [3, 4])
+def test_a_long_extension_stays_orthogonal_and_right(count):
+    xx, yy, zz, z, lower = chain(count, "xx", "yy", "zz", "z", "-")
+    hamiltonian, jumps = sum(xx + yy) + 0.5 * sum(zz), [0.3 * lower[0]]
+    start = qutip.basis([2] * count, [1] + [0] * (count - 1))
+    closed = qka.close_lindblad(hamiltonian, jumps, z[:1], extend=True)
+    rows = np.array(closed.observables).reshape(len(closed.generator), -1)
+    np.testing.assert_allclose(rows @ rows.conj().T / 2**count, np.eye(len(rows)), atol=1e-12)
+    assert np.isrealobj(closed.generator)
+    np.testing.assert_allclose(closed.values(start.dag()), closed.values(start))
+    expected = qutip.mesolve(hamiltonian, start, [0, 5], jumps, e_ops=z[:1]).expect[0][1]
+    assert evolved(closed, start, 5)[0] == pytest.approx(expected, abs=1e-5)
+
+
+def test_extending_adds_no_more_than_the_theory_of_free_fermions_needs():
+    zz, across = chain(4, "zz", "x")
+    assert len(qka.close_lindblad(sum(zz) + 0.7 * sum(across), None, across[:1], extend=True).observables) <= 8 * 7 / 2
+    xx, yy, z = chain(5, "xx", "yy", "z")
+    assert len(qka.close_lindblad(sum(xx + yy), [0.3 * each for each in z], z[:1], extend=True).observables) <= 5**2
+    spin = qutip.jmat(10)
+    assert len(qka.close_lindblad(spin[0] + 0.3 * spin[1], [], spin[2:], extend=True).observables) == 2
+
+
+def test_harmonics_and_special_functions():
+    waves = [wave(k * x) for k in range(1, 13) for wave in (sympy.cos, sympy.sin)]
+    expected = np.kron(np.diag(range(1, 13)), [[0, -1], [1, 0]])
+    np.testing.assert_allclose(qka.close_equations({x: 1}, waves).generator, expected, atol=1e-12)
+    assert qka.close_equations({x: -y, y: x}, [sympy.atan2(y, x)]).drive == pytest.approx([1])
 
 
 def test_weights_need_not_cover_the_observables_that_were_added():
@@ -123,6 +167,10 @@ def test_rational_and_trigonometric_observables():
         (lambda: qka.close_equations({x: -sympy.sqrt(x**2)}, [x]).model([-1]), "but not at x = -1"),
         (lambda: qka.close_equations({x: -sympy.Min(x, 5)}, [x]), "holds Min"),
         (lambda: qka.close_equations({x: sympy.Function("f")(x)}, [x]), r"holds f\(x\)"),
+        (lambda: qka.close_equations({x: -x / (1.5 + x), y: x / (1.5 + x) - y / (2 + y)}, [x, y]), "y leaks"),
+        (lambda: qka.close_equations({x: -x / (1 + x)}, [x], extend=True), "do not close|no closure"),
+        (lambda: qka.close_equations({x: np.nan}, [x]), "must be finite"),
+        (lambda: qka.close_equations({x: -x}, [1 / x]).values([0]), "1/x is not finite"),
         (lambda: qka.close_equations({x: -x}, x), "put it in brackets"),
         (lambda: qka.close_equations({x: -x, y: -y}, [x]).model({x: 1}), "no value for y"),
         (lambda: qka.close_equations({x: "-x"}, [x]), "text is not evaluated"),
