@@ -51,11 +51,11 @@ def _hermitian_units(matrices: Array) -> Iterator[Array]:
             yield unit
 
 
-def _orthogonal(candidates: Iterator[Array], known: Sequence[Array]) -> list[Array]:
+def _orthogonal(candidates: Iterator[Array], known: Sequence[Array], faintest: float = 1e-8) -> list[Array]:
     """Orthogonal to the others and of the first one's norm, so that extending adds no log-norm."""
     basis = np.linalg.qr(np.array([each.ravel() for each in known], complex).T)[0].T
     rest = [each.ravel() / np.linalg.norm(each) for each in itertools.islice(candidates, 2 * _MOST_ADDED + len(known))]
-    for least in (0.5, 1e-8):  # what is nearly spanned loses digits, so it waits
+    for least in (0.5, faintest):  # what is nearly spanned loses digits, so it waits
         for row in rest:
             for _ in range(2):
                 row = row - (basis @ row.conj()).conj() @ basis
@@ -99,7 +99,9 @@ class ArraySpace:
         return _orthogonal(_pauli_strings(stack) if self._qubits else _hermitian_units(stack), known)
 
     def _leaks(self, observables: Sequence[Array], leaks: Array, known: Sequence[Array]) -> list[Array]:
-        return _orthogonal(iter(leaks), known)
+        """The leaks themselves. The direction of a faint one is mostly round-off, so this way gives up on it."""
+        scales = self.derivatives(observables, known).sizes.reshape(len(self._parts), *leaks.shape).max(axis=(0, 2))
+        return _orthogonal(iter(leaks[np.abs(leaks).max(axis=1) > 1e-4 * scales]), known, 1e-2)
 
     def describe(self, observable: Array, known: Sequence[Array]) -> str:
         return ""

@@ -78,7 +78,7 @@ def _point(value: Any, name: str, size: int) -> Array:
 
 
 def _are_hermitian(operators: Sequence[Array]) -> Array:
-    return np.array([np.abs(each - each.conj().T).max() <= 1e-14 * np.abs(each).max() for each in operators])
+    return np.array([np.abs(each - each.conj().T).max() <= 1e-13 * np.abs(each).max() for each in operators])
 
 
 def _expectations(operators: Sequence[Array], rho: Array) -> Array:
