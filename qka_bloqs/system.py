@@ -238,9 +238,9 @@ class KoopmanSystem:
     @property
     def sources(self) -> tuple[Query | None, Query | None]:
         """The preparations of g(0) and of b, marked as queries."""
-        return Query("initial", self.initial) if self.initial else None, Query(
-            "drive", self.drive
-        ) if self.drive else None
+        initial = Query("initial", self.initial) if self.initial else None
+        drive = Query("drive", self.drive) if self.drive else None
+        return initial, drive
 
     def output_of(self, state: Preparation) -> Preparation:
         """From a preparation of g, or of a history of it, the preparation of the output."""

@@ -20,12 +20,13 @@ import sympy
 
 from qka_bloqs.circuits.circuit import Encoding, Preparation
 from qka_bloqs.circuits.series import SeriesMatrix
-from qka_bloqs.classical.envelope import root_mean_square
+from qka_bloqs.classical.envelope import output_times, root_mean_square
 from qka_bloqs.classical.polynomial import PolynomialODE
+from qka_bloqs.classical.search import least_enough
 from qka_bloqs.errors import HypothesisError, QKAError
 from qka_bloqs.models import Model, Population, PopulationRing, SeparationFamily
 from qka_bloqs.models.interface import Answer
-from qka_bloqs.models.populations.hierarchy import Dynamics, Vector, levelled, output_floor, output_times
+from qka_bloqs.models.populations.hierarchy import Dynamics, Vector, levelled, output_floor
 from qka_bloqs.symbolic.chain import Chain
 from qka_bloqs.symbolic.exact import Size, is_symbolic, rounded
 from qka_bloqs.system import Assumption, Closure, KoopmanSystem
@@ -173,13 +174,7 @@ class _Original:
 @lru_cache(maxsize=256)
 def _order(dynamics: _SeriesDynamics, bits: int, time: float, steps: int | None, error: float) -> int:
     allowed, times = output_floor(dynamics, bits, time, steps) * math.sin(error), output_times(time, steps)
-    low, high = 0, 1
-    while root_mean_square(dynamics.cut(times, high)) > allowed:
-        low, high = high, 2 * high
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if root_mean_square(dynamics.cut(times, middle)) > allowed else (low, middle)
-    return high
+    return least_enough(lambda order: root_mean_square(dynamics.cut(times, order)) > allowed)
 
 
 def _vacancies(modes: Any) -> Any:

@@ -112,7 +112,8 @@ def _short_cuts(
 ) -> Iterator[Classical]:
     """`bound` is that of an observable per mode. With `degree` 0, there is no finite time to evolve for."""
     cells, local = math.prod(model.shape), matrices.h.rows
-    reached = math.prod(min(side, 2 * span * degree + 1) for side, span in zip(model.shape, model.reach(), strict=True))
+    widths = [min(side, 2 * span * degree + 1) for side, span in zip(model.shape, model.reach(), strict=True)]
+    reached = math.prod(widths)
     hops = len({band.offset for band in matrices.b.bands if any(band.offset)})
     cone = min(reached, math.comb(hops + degree, hops))
     uniform = not model.wave and matrices.b.translation_invariant and matrices.y.translation_invariant
@@ -125,7 +126,6 @@ def _short_cuts(
         if bound is not None and model.wave:
             starts = min(cells, _draws(bound, task))
         elif bound is not None and not uniform:  # cells out of reach of the boundary are all alike
-            widths = [min(side, 2 * span * degree + 1) for side, span in zip(model.shape, model.reach(), strict=True)]
             affected = sum(Fraction(width, side) for width, side in zip(widths, model.shape, strict=True))
             starts = min(reached, _draws(bound, task)) if 2 * bound * affected > task.error / 2 else 1
         what = "One cell's rows of Γ" if bound is None else f"The rows of {starts:,} cell(s)"
@@ -136,13 +136,10 @@ def _short_cuts(
             "Momentum space", None, None, "The lattice is not translation-invariant, so momenta do not separate."
         )
         return
-    momenta = (
-        reached
-        if degree
-        else 1
-        if isinstance(task, DecayRates)
-        else min(cells, _product(1 / task.error, len(model.shape)))
-    )
+    if degree:
+        momenta = reached
+    else:
+        momenta = 1 if isinstance(task, DecayRates) else min(cells, _product(1 / task.error, len(model.shape)))
     momenta = momenta if bound is None else min(momenta, _draws(bound, task))
     note = f"{momenta:,} momenta, each a {local} × {local} equation."
     yield Classical("Momentum space", momenta * 8 * _SCHUR * local**3, 2 * _DOUBLE * local**2 * (momenta + 6), note)

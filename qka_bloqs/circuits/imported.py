@@ -69,8 +69,12 @@ def _place(c: Wiring, bloq: Bloq, x: Wires) -> None:
     if isinstance(bloq, Circuit):
         widths = bloq.registers()
         c.add(bloq, **dict(zip(widths, x.split(*widths.values()), strict=True)))
-    elif not _wire_gate(c, bloq, x):
-        c.add(Imported(bloq), x=x) if opened(bloq) is not None else c.add(_black_box(bloq), system=x)
+    elif _wire_gate(c, bloq, x):
+        pass
+    elif opened(bloq) is None:
+        c.add(_black_box(bloq), system=x)
+    else:
+        c.add(Imported(bloq), x=x)
 
 
 def _black_box(bloq: Bloq) -> BlackBox:

@@ -8,6 +8,8 @@ from functools import lru_cache
 import numpy as np
 import scipy.special
 
+from qka_bloqs.classical.search import least_enough
+
 _SUMMED_UP_TO = 2e5
 
 
@@ -20,13 +22,7 @@ def _log_tail_bound(tau: float, excess: int) -> float:
 
 
 def _excess(tau: float, error: float) -> int:
-    low, high = 0, 1
-    while _log_tail_bound(tau, high) > math.log(error):
-        low, high = high, 2 * high
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if _log_tail_bound(tau, middle) > math.log(error) else (low, middle)
-    return high
+    return least_enough(lambda excess: _log_tail_bound(tau, excess) > math.log(error))
 
 
 @lru_cache(maxsize=4096)

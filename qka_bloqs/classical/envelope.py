@@ -49,6 +49,11 @@ def _squares(matrices: Matrices) -> Vector:
     return (matrices.real**2 + matrices.imag**2).sum(axis=(-1, -2))
 
 
+def output_times(time: float, steps: int | None) -> Vector:
+    """Those of a history, or the final time alone."""
+    return np.linspace(0, float(time), steps + 1) if steps else np.array([float(time)])
+
+
 def root_mean_square(values: Vector) -> float:
     return math.sqrt(float(np.mean(values**2)))
 
@@ -82,7 +87,7 @@ class Sampling:
 
     @property
     def output_times(self) -> Vector:
-        return np.linspace(0, self.time, self.steps + 1) if self.steps else np.array([self.time])
+        return output_times(self.time, self.steps)
 
     def sample(self, equation: CovarianceEquation) -> Vector:
         """Rows of ‖Γ‖² at each time, then of ‖Γ̇‖², then the mean of ‖Γ‖² over a short history."""

@@ -13,7 +13,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 from numpy.typing import NDArray
 
-from qka_bloqs.classical.envelope import Envelope, root_mean_square
+from qka_bloqs.classical.envelope import Envelope, output_times, root_mean_square
 from qka_bloqs.classical.sparse import norm_bound, spectrum_bounds
 
 Array = NDArray[Any]
@@ -31,7 +31,7 @@ def proved_envelope(
 ) -> Envelope:
     """From ‖g(0)‖, ‖b‖ and the range of L = −(K + K†)/2 alone."""
     least, most = damping
-    times = np.linspace(0, time, steps + 1) if steps else np.array([time])
+    times = output_times(time, steps)
     duration = -np.expm1(-least * times) / least if least else times
     high = start * np.exp(-least * times) + push * duration
     low = np.maximum(start * np.exp(-most * times) - push * duration, 0)

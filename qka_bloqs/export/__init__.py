@@ -4,23 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from qka_bloqs.errors import InputError, QKAError
+from qka_bloqs.errors import QKAError
 from qka_bloqs.export.bibliography import bibtex
 from qka_bloqs.export.dot import dot
 from qka_bloqs.export.microsoft import logical_counts
 from qka_bloqs.export.qasm import qasm
 from qka_bloqs.export.qref import qref
-from qka_bloqs.inputs.records import one_of
+from qka_bloqs.inputs.records import one_of, read_as
 from qka_bloqs.study.study import Study
 
 _WRITERS: dict[str, Callable] = {"qasm": qasm, "dot": dot, "microsoft": logical_counts, "bibtex": bibtex}
 
 
 def export(study: Study, to: str) -> str:
-    try:
-        to = one_of("qref", *_WRITERS)(to)
-    except InputError as error:
-        raise error.under("to") from None
+    to = read_as(one_of("qref", *_WRITERS), "to", to)
     if to == "qref":
         return qref(study)
     estimate = study.estimate()

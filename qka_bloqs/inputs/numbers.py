@@ -131,6 +131,7 @@ def side(value: object) -> Any:
 positive_integer = checked(integer, lambda n: n >= 1, "must be 1 or more")
 natural_number = checked(integer, lambda n: n >= 0, "must be 0 or more")
 positive_real = checked(real, lambda x: x > 0, "must be above 0")
+fraction = checked(real, lambda x: 0 <= x <= 1, "must be from 0 to 1")
 
 MODERATE = "must be 0, or from 1e-30 to 1e30 in size; change the units"
 
@@ -140,5 +141,7 @@ def moderate(number: complex) -> bool:
     return number == 0 or 1e-30 <= abs(number) <= 1e30
 
 
+moderate_real = checked(real, moderate, MODERATE)
+moderate_complex = checked(complex_number, moderate, MODERATE)
 moderately_positive = checked(positive_real, moderate, MODERATE)
 ring_size = checked(side, lambda size: isinstance(size, sympy.Expr) or 2 <= size <= 2**512, "must be from 2 to 2^512")

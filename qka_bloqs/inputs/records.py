@@ -23,7 +23,8 @@ T = TypeVar("T")
 Reader = Callable[[Any], Any]
 
 
-def _named(read: Reader, name: str, value: object) -> Any:
+def read_as(read: Reader, name: str, value: object) -> Any:
+    """The value as `read` gives it, with any problem filed under `name`."""
     try:
         return read(value)
     except InputError as error:
@@ -37,7 +38,7 @@ def key(read: Reader, default: Any = attrs.NOTHING) -> Any:
         return None if value is None and default is None else read(value)
 
     def convert(value: object, field: Any) -> Any:
-        return _named(reader, field.name, value)
+        return read_as(reader, field.name, value)
 
     converter = attrs.Converter(convert, takes_field=True)
     return attrs.field(default=default, converter=converter, metadata={"read": reader})
@@ -70,7 +71,7 @@ def table(value: object) -> dict[str, Any]:
 @cache
 def _structurer(cls: type) -> Callable[[Any, Any], Any]:
     def hook(field: Any) -> Any:
-        return override(struct_hook=lambda value, _: _named(field.metadata["read"], field.name, value))
+        return override(struct_hook=lambda value, _: read_as(field.metadata["read"], field.name, value))
 
     hooks = {field.name: hook(field) for field in attrs.fields(cls)}
     return make_dict_structure_fn(cls, cattrs.Converter(), _cattrs_forbid_extra_keys=True, **hooks)
@@ -126,7 +127,7 @@ def list_of(read: Reader) -> Reader:
         problems: list[Problem] = []
         for index, item in enumerate(value):
             try:
-                items.append(_named(read, f"[{index}]", item))
+                items.append(read_as(read, f"[{index}]", item))
             except InputError as error:
                 problems += error.problems
         if problems:

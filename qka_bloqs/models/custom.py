@@ -20,10 +20,10 @@ from qka_bloqs.errors import HypothesisError, InputError, Problem, QKAError, Too
 from qka_bloqs.inputs import numbers
 from qka_bloqs.inputs.matrices import matrix as read_matrix
 from qka_bloqs.inputs.matrices import vector
-from qka_bloqs.inputs.records import boolean, key, record
+from qka_bloqs.inputs.records import boolean, key, read_as, record
 from qka_bloqs.models.interface import Answer, Distribution
 from qka_bloqs.models.linear import Linear, state_of
-from qka_bloqs.models.oracle import declared_spectrum, norm_range, weight_reader
+from qka_bloqs.models.oracle import declared_spectrum, norm_range
 from qka_bloqs.simulation.layered import block, flagged_state
 from qka_bloqs.simulation.limits import check_simulable
 from qka_bloqs.symbolic.chain import Chain
@@ -76,7 +76,7 @@ class CustomSystem:
     norm: tuple[float, float] | None = key(norm_range, None)
     normal: bool = key(boolean, False)
     gap: float | None = key(numbers.positive_real, None)
-    oscillatory_weight: float | None = key(weight_reader, None)
+    oscillatory_weight: float | None = key(numbers.fraction, None)
 
     def __attrs_post_init__(self) -> None:
         problems, bits = [], self._encoded.system_bitsize
@@ -209,13 +209,10 @@ class _Trajectory:
 
         def taken(time: float, error: float) -> float:
             drift, low = self._drift(float(time), closure.steps), self._exact(float(time), closure.steps).output
-            line = (
-                drift * closure.weight_norm
-                if closure.weight_norm is not None
-                else math.asin(drift / low)
-                if drift < low
-                else 1
-            )
+            if closure.weight_norm is not None:
+                line = drift * closure.weight_norm
+            else:
+                line = math.asin(drift / low) if drift < low else 1
             if line > 0.9 * error:
                 raise HypothesisError(
                     f"The generator's epsilon = {self.model.generator.epsilon:g} alone can move the answer by "
@@ -241,13 +238,8 @@ def check_encoding(bloq: BlockEncoding, matrix: Any, tolerance: float = 1e-9) ->
 
     It raises if that is over the bloq's `epsilon` plus `tolerance`. A smaller matrix is padded with zeros.
     """
-    arguments = {}
-    for name, read, value in (("bloq", _encoding, bloq), ("matrix", read_matrix, matrix)):
-        try:
-            arguments[name] = read(value)
-        except InputError as error:
-            raise error.under(name) from None
-    found, wanted = _block_of(UsersEncoding(bloq)), np.array(arguments["matrix"])
+    encoding, wanted = read_as(_encoding, "bloq", bloq), np.array(read_as(read_matrix, "matrix", matrix))
+    found = _block_of(UsersEncoding(encoding))
     if wanted.shape[0] != wanted.shape[1] or len(wanted) > len(found):
         raise invalid(wanted.shape, f"is not a square of at most the bloq's {len(found)} rows; check both", "matrix")
     wanted = np.pad(wanted, (0, len(found) - len(wanted)))

@@ -13,7 +13,7 @@ from qka_bloqs.circuits.circuit import Encoding
 from qka_bloqs.circuits.combinations import Negative, Sum, TimesI, ZeroMatrix
 from qka_bloqs.circuits.oscillators import KindProjector, SignedRamp, TwoKinds
 from qka_bloqs.circuits.queries import QueriedEncoding, Query
-from qka_bloqs.classical.envelope import Envelope, root_mean_square
+from qka_bloqs.classical.envelope import Envelope, output_times, root_mean_square
 from qka_bloqs.errors import TooLargeError
 from qka_bloqs.inputs import numbers
 from qka_bloqs.inputs.records import key, list_of
@@ -25,7 +25,7 @@ from qka_bloqs.system import Assumption, Closure, KoopmanSystem, NormBounds, Spe
 _MAX_INTEGRATED = 256
 
 _frequencies = numbers.checked(
-    list_of(numbers.checked(numbers.real, numbers.moderate, numbers.MODERATE)),
+    list_of(numbers.moderate_real),
     lambda pair: len(pair) == 2,
     "must be [first, last]",
 )
@@ -133,7 +133,7 @@ class _Trajectory:
     sizes: tuple[Size, ...] = ()
 
     def bounds(self, sizes: tuple[int, ...], time: float, steps: int | None) -> NormBounds:
-        times = np.linspace(0, float(time), steps + 1) if steps else np.array([float(time)])
+        times = output_times(time, steps)
         output = root_mean_square(np.hypot(1, self.offset * np.exp(-self.relaxation * times)))
         fading = 2 * self.relaxation * time
         mean = math.sqrt(1 + self.offset**2 * (-math.expm1(-fading) / fading if fading else 1))

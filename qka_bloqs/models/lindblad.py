@@ -40,7 +40,7 @@ def _bits(value: object) -> str:
 @attrs.frozen(kw_only=True)
 class Term:
     operator: str = key(_word)
-    amplitude: complex = key(numbers.checked(numbers.complex_number, numbers.moderate, numbers.MODERATE), 1.0)
+    amplitude: complex = key(numbers.moderate_complex, 1.0)
 
 
 @attrs.frozen(kw_only=True, cache_hash=True)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, ClassVar
@@ -26,7 +25,7 @@ from qka_bloqs.classical.sparse import LANCZOS_MISS, SparseMatrix
 from qka_bloqs.errors import HypothesisError, InputError, Problem, TooLargeError, invalid
 from qka_bloqs.inputs import numbers
 from qka_bloqs.inputs.matrices import MAX_DIMENSION, Matrix, any_matrix, array, vector
-from qka_bloqs.inputs.records import key, record
+from qka_bloqs.inputs.records import key, read_as, record
 from qka_bloqs.models import parts
 from qka_bloqs.models.interface import Answer, Distribution, merged
 from qka_bloqs.models.oracle import norm_range
@@ -69,8 +68,8 @@ class Linear:
         matrix = array(step, "step")
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise invalid(matrix.shape, "is the wrong shape; it must be square", "step")
-        if not isinstance(time_step, int | float) or not 0 < time_step < math.inf:
-            raise invalid(time_step, "must be the time between two snapshots, above 0", "time_step")
+        mend = "must be the time between two snapshots, above 0"
+        time_step = read_as(numbers.checked(numbers.real, lambda step: step > 0, mend), "time_step", time_step)
         values = np.linalg.eigvals(matrix)
         for value in values[
             (values.real <= 1e-12 * np.abs(values).max()) & (np.abs(values.imag) <= 1e-12 * np.abs(values).max())

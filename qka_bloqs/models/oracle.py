@@ -18,7 +18,6 @@ from qka_bloqs.system import Assumption, Closure, KoopmanSystem, NormRange, Spec
 
 _NO_ANSWER = "An oracle model is a black box, so it can be costed but not simulated."
 _width = numbers.checked(numbers.integer, lambda n: 1 <= n <= 10**6, "must be from 1 to 1e6")
-weight_reader = numbers.checked(numbers.real, lambda x: 0 <= x <= 1, "must be from 0 to 1")
 
 
 def norm_range(value: object) -> tuple[float, ...]:
@@ -66,7 +65,7 @@ class Oracle:
     norm: tuple[float, float] | None = key(norm_range, None)
     normal: bool = key(boolean, False)
     gap: float | None = key(numbers.positive_real, None)
-    oscillatory_weight: float | None = key(weight_reader, None)
+    oscillatory_weight: float | None = key(numbers.fraction, None)
     ancillas: int = key(_width, 1)
     query_cost: QueryCost | None = key(record_of(QueryCost), None)
 

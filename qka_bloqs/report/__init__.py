@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from qka_bloqs.errors import InputError
-from qka_bloqs.inputs.records import one_of
+from qka_bloqs.inputs.records import one_of, read_as
 from qka_bloqs.report import formulas, results, tables
 from qka_bloqs.report.comparison import comparison_tables
 from qka_bloqs.report.studies import render_study
@@ -26,10 +25,7 @@ _FOR_PEOPLE = {"table": tables.as_text, "markdown": tables.as_markdown, "latex":
 
 
 def render(result: Comparison | Estimate | Formula | Simulation | Sweep, format: str) -> str:
-    try:
-        format = one_of(*FORMATS)(format)
-    except InputError as error:
-        raise error.under("format") from None
+    format = read_as(one_of(*FORMATS), "format", format)
     if format == "json":
         return (
             json.dumps(result.to_list() if isinstance(result, Sweep) else result.to_dict(), indent=2, allow_nan=False)

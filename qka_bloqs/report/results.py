@@ -56,14 +56,16 @@ def _size(model: Mapping[str, Any]) -> str:
     return f"β = {model['beta']:g}" if kind == "separation-family" else ""
 
 
+def _setting(key: str, value: Any) -> str:
+    if isinstance(value, list):
+        return f"{len(value)} {key}"
+    return f"{key} {value:g}" if isinstance(value, float) else f"{key} {value}"
+
+
 def headline(study: Mapping[str, Any]) -> str:
     model, task, method = study["model"], study["task"], study["method"]
     settings = ", ".join(
-        f"{key} {value:g}"
-        if isinstance(value, float)
-        else f"{len(value)} {key}"
-        if isinstance(value, list)
-        else f"{key} {value}"
+        _setting(key, value)
         for key, value in task.items()
         if key != "kind" and (key != "axis" or task["weights"] == "current")
     )

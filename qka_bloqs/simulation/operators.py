@@ -7,6 +7,7 @@ import abc
 import cirq
 import numpy as np
 
+from qka_bloqs.classical.covariance import dagger
 from qka_bloqs.simulation.state import Array
 
 
@@ -56,10 +57,6 @@ class CompletionGate(_LinearGate):
 
     def _times(self, columns: Array) -> Array:
         return self._phase * (columns - np.outer(2 * self._axis, self._axis.conj() @ columns))
-
-
-def dagger(matrices: Array) -> Array:
-    return np.swapaxes(matrices, -1, -2).conj()
 
 
 def dilation(blocks: Array) -> Array:

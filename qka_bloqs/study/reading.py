@@ -16,7 +16,7 @@ from qka_bloqs.algorithms.tasks import TASKS
 from qka_bloqs.costs.hardware import Hardware
 from qka_bloqs.errors import InputError, Problem, invalid
 from qka_bloqs.inputs.matrices import paths_relative_to
-from qka_bloqs.inputs.records import canonical, one_of, record, record_of, suggest, table
+from qka_bloqs.inputs.records import canonical, one_of, read_as, record, record_of, suggest, table
 from qka_bloqs.inputs.text import is_garbled, read_text
 from qka_bloqs.models import MODELS
 from qka_bloqs.models.parametric import with_field
@@ -114,10 +114,7 @@ def _of_kind(kinds: Mapping[str, type], given: Any, inherited: set[str]) -> Any:
     keys = table(given)
     if "kind" not in keys:
         raise InputError([Problem("kind", f"is missing; add one of {', '.join(kinds)}")])
-    try:
-        cls = kinds[one_of(*kinds)(keys.pop("kind"))]
-    except InputError as error:
-        raise error.under("kind") from None
+    cls = kinds[read_as(one_of(*kinds), "kind", keys.pop("kind"))]
     return record(
         cls, {name: item for name, item in keys.items() if name in attrs.fields_dict(cls) or name not in inherited}
     )

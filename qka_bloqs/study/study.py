@@ -10,8 +10,8 @@ import attrs
 
 from qka_bloqs.algorithms.tasks import TASKS, Task
 from qka_bloqs.costs.hardware import Hardware
-from qka_bloqs.errors import InputError, QKAError, invalid
-from qka_bloqs.inputs.records import as_plain, key, record_of
+from qka_bloqs.errors import QKAError, invalid
+from qka_bloqs.inputs.records import as_plain, key, read_as, record_of
 from qka_bloqs.models import Model
 from qka_bloqs.models.parametric import Model as UsersModel
 from qka_bloqs.models.parametric import is_model
@@ -33,7 +33,7 @@ class Study:
 
     model: Model = attrs.field()
     task: Task = attrs.field()
-    method: Method = attrs.field(factory=Method)
+    method: Method = key(record_of(Method), Method())
     hardware: Hardware | None = key(record_of(Hardware), None)
     title: str | None = key(reading.title, None)
 
@@ -122,8 +122,4 @@ class Study:
 
 def estimate(model: Model, task: Task, **method: Any) -> Estimate:
     """The cost of `task` on `model`. The keywords are those of `Method`, such as `route="paper"`."""
-    try:
-        chosen = reading.record(Method, method)
-    except InputError as error:
-        raise error.under("method") from None
-    return Study(model, task, chosen).estimate()
+    return Study(model, task, read_as(record_of(Method), "method", method)).estimate()

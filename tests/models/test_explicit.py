@@ -188,6 +188,8 @@ def test_from_discrete_to_continuous_time():
     generator = np.array([[-0.1, 2], [-2, -0.3]])
     model = qka.Linear.from_steps(scipy.linalg.expm(0.1 * generator), 0.1, [1, 0])
     np.testing.assert_allclose(model.generator, generator, atol=1e-12)
+    model = qka.Linear.from_steps(scipy.linalg.expm(0.25 * generator), np.float32(0.25), [1, 0])
+    np.testing.assert_allclose(model.generator, generator, atol=1e-12)
     for step in ([[1, 0], [0, 0]], [[1, 0], [0, -0.5]]):
         with pytest.raises(qka.QKAError, match="no unique logarithm"):
             qka.Linear.from_steps(step, 0.1, [1, 0])

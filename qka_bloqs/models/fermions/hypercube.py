@@ -13,7 +13,6 @@ from qka_bloqs.inputs import numbers
 from qka_bloqs.inputs.records import key, list_of, record
 from qka_bloqs.models.fermions.lattice import MAX_AXES, Lattice
 
-_energy = numbers.checked(numbers.real, numbers.moderate, numbers.MODERATE)
 _size = numbers.checked(
     numbers.integer,
     lambda size: 2 <= size <= 2**MAX_AXES and size.bit_count() == 1,
@@ -37,13 +36,14 @@ class Hypercube:
     kind: ClassVar[str] = "hypercube"
 
     size: int = key(_size)
-    hopping: float = key(_energy, 0.0)
-    pairing: float = key(_energy, 0.0)
-    onsite: float = key(_energy, 0.0)
-    potential: float = key(_energy, 0.0)
-    occupation: float = key(numbers.checked(numbers.real, lambda x: 0 <= x <= 1, "must be from 0 to 1"), 0.0)
+    hopping: float = key(numbers.moderate_real, 0.0)
+    pairing: float = key(numbers.moderate_real, 0.0)
+    onsite: float = key(numbers.moderate_real, 0.0)
+    potential: float = key(numbers.moderate_real, 0.0)
+    occupation: float = key(numbers.fraction, 0.0)
     jump: tuple[float, float] = key(
-        numbers.checked(list_of(_energy), lambda pair: len(pair) == 2, "must be [u, v], for u·a + v·a†"), (0.0, 0.0)
+        numbers.checked(list_of(numbers.moderate_real), lambda pair: len(pair) == 2, "must be [u, v], for u·a + v·a†"),
+        (0.0, 0.0),
     )
 
     def resized(self, size: object) -> Hypercube:

@@ -32,9 +32,6 @@ MAX_LOG_CELLS = 512
 MAX_AXES = 64
 MAX_ORBITALS = 32
 
-_energy = numbers.checked(numbers.real, numbers.moderate, numbers.MODERATE)
-_filling = numbers.checked(numbers.real, lambda x: 0 <= x <= 1, "must be from 0 to 1")
-
 
 @attrs.frozen(kw_only=True, cache_hash=True)
 class Lattice:
@@ -55,10 +52,10 @@ class Lattice:
     orbitals: int = key(
         numbers.checked(numbers.integer, lambda n: 1 <= n <= MAX_ORBITALS, f"must be from 1 to {MAX_ORBITALS}"), 1
     )
-    onsite: tuple[float, ...] = key(list_of(_energy), ())
+    onsite: tuple[float, ...] = key(list_of(numbers.moderate_real), ())
     hopping: tuple[Coupling, ...] = key(list_of(record_of(Coupling)), ())
     pairing: tuple[Coupling, ...] = key(list_of(record_of(Coupling)), ())
-    occupation: tuple[float, ...] = key(list_of(_filling), ())
+    occupation: tuple[float, ...] = key(list_of(numbers.fraction), ())
     jumps: tuple[Jump, ...] = key(list_of(record_of(Jump)), ())
     norm: tuple[float, float] | None = key(norm_range, None)
     potential: Potential | None = key(record_of(Potential), None)

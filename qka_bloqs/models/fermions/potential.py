@@ -20,16 +20,14 @@ from qka_bloqs.symbolic.exact import as_expr
 
 MAX_WRITTEN_MODES = 256
 
-_number = numbers.checked(numbers.real, numbers.moderate, numbers.MODERATE)
-
 
 @attrs.frozen(kw_only=True)
 class Potential:
     """Adds amplitude·cos(phase + 2π·Σ frequencies[a]·x[a]) to the energy of every orbital of the cell x."""
 
-    amplitude: float = key(_number)
-    frequencies: tuple[float, ...] = key(list_of(_number))
-    phase: float = key(_number, 0.0)
+    amplitude: float = key(numbers.moderate_real)
+    frequencies: tuple[float, ...] = key(list_of(numbers.moderate_real))
+    phase: float = key(numbers.moderate_real, 0.0)
 
     @property
     def wave(self) -> Wave | None:

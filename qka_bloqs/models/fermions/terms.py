@@ -14,7 +14,6 @@ from qka_bloqs.inputs.records import key, list_of, one_of, record_of
 # a = (c₀ + i·c₁)/2
 _MAJORANAS = {"annihilate": (0.5, 0.5j), "create": (0.5, -0.5j)}
 
-_amplitude = numbers.checked(numbers.complex_number, numbers.moderate, numbers.MODERATE)
 _offset = list_of(numbers.integer)
 _pair = numbers.checked(
     list_of(numbers.natural_number), lambda pair: len(pair) == 2, "must be two orbitals, such as [0, 1]"
@@ -25,7 +24,7 @@ _pair = numbers.checked(
 class Coupling:
     """A hopping or pairing term between orbitals[0] of a cell and orbitals[1] of the cell `offset` away."""
 
-    amplitude: complex = key(_amplitude)
+    amplitude: complex = key(numbers.moderate_complex)
     offset: tuple[int, ...] = key(_offset)
     orbitals: tuple[int, int] = key(_pair, (0, 0))
 
@@ -33,7 +32,7 @@ class Coupling:
 @attrs.frozen(kw_only=True)
 class JumpTerm:
     op: str = key(one_of("create", "annihilate"))
-    amplitude: complex = key(_amplitude)
+    amplitude: complex = key(numbers.moderate_complex)
     offset: tuple[int, ...] | None = key(_offset, None)
     orbital: int = key(numbers.natural_number, 0)
 

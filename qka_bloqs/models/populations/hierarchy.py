@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from qka_bloqs.circuits.carleman import CarlemanMatrix, TensorPowers
 from qka_bloqs.circuits.circuit import Encoding, Preparation
-from qka_bloqs.classical.envelope import root_mean_square
+from qka_bloqs.classical.envelope import output_times, root_mean_square
 from qka_bloqs.classical.polynomial import PolynomialODE
 from qka_bloqs.errors import HypothesisError, TooLargeError
 from qka_bloqs.symbolic.chain import Chain
@@ -71,10 +71,6 @@ class Dynamics:
     def below(self, times: Vector) -> Vector:
         kept = np.exp(-self.fastest * times)
         return self.deviation * kept / (1 + self.coupling * self.deviation / self.fastest * (1 - kept))
-
-
-def output_times(time: float, steps: int | None) -> Vector:
-    return np.linspace(0, float(time), steps + 1) if steps else np.array([float(time)])
 
 
 def _solved(dynamics: Dynamics, bits: int, time: float, steps: int | None, order: int | None = None) -> Vector | None:
@@ -168,13 +164,11 @@ def _bounds(dynamics: Dynamics, by_hand: bool, bits: int, order: int, time: floa
     mean = math.sqrt(np.average(falling**2, weights=np.diff(grid))) if time else falling[0]
     peak, mean, high, whole = (rounded(float(bound), up=True) for bound in (falling[0], mean, min(high, whole), whole))
     low = rounded(low, up=False) if low > 1e-140 else 0.0
-    how = (
-        "from the logistic equations that bound it"
-        if status == "proved"
-        else "from the integrated equations"
-        if status == "computed"
-        else "if the truncation changes it little"
-    )
+    how = {
+        "proved": "from the logistic equations that bound it",
+        "computed": "from the integrated equations",
+        "assumed": "if the truncation changes it little",
+    }[status]
     claim = Assumption(f"‖η‖ in the output is from {low:g} to {high:g}: {how}", status)  # type: ignore[arg-type]
     return NormBounds(peak, mean, low, high, claim, whole)
 
@@ -288,7 +282,6 @@ def hierarchy(
             "the budget",
             "assumed",
         )
-    if closure.order is not None:
         _measure(dynamics, bits, closure, chain)
 
     def matrix(level_bits: Size) -> Encoding:

@@ -53,7 +53,7 @@ _deviation = numbers.checked(
 class Interaction:
     """J_{i, (i + a)(i + b)} = amplitude for every i, with offsets = [a, b]."""
 
-    amplitude: float = key(numbers.checked(numbers.real, numbers.moderate, numbers.MODERATE))
+    amplitude: float = key(numbers.moderate_real)
     offsets: tuple[int, int] = key(_offsets)
 
 

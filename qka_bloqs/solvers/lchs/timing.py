@@ -19,6 +19,7 @@ from qka_bloqs.circuits.multipliers import Fraction
 from qka_bloqs.circuits.states import load_angles
 from qka_bloqs.circuits.wires import Wires
 from qka_bloqs.circuits.wiring import Wiring
+from qka_bloqs.classical.envelope import output_times
 from qka_bloqs.symbolic.exact import Real, Size
 
 Vector = NDArray[np.float64]
@@ -73,7 +74,7 @@ class Timing:
 
     def weights(self) -> tuple[Vector, Vector]:
         """For each output, the weights of g(0) and of the drive."""
-        times = np.linspace(0, self.time, self.steps + 1) if self.steps else np.array([float(self.time)])
+        times = output_times(self.time, self.steps)
         durations = self.durations()
         half_cell = self.decay * durations / 2**self.missing_bits
         safe = np.where(np.abs(half_cell) > 1e-9, half_cell, 1)
