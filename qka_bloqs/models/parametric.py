@@ -12,6 +12,7 @@ from typing import Any
 from qka_bloqs.errors import InputError, invalid
 from qka_bloqs.inputs import numbers
 from qka_bloqs.inputs.records import boolean, canonical, suggest
+from qka_bloqs.models import MODELS
 
 _READERS: dict[str, Callable[[Any], Any]] = {
     "int": numbers.integer,
@@ -34,7 +35,8 @@ class Model(abc.ABC):
 
     @property
     def kind(self) -> str:
-        return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", type(self).__name__).lower()
+        name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", type(self).__name__).lower()
+        return f"custom-{name}" if name in MODELS else name  # a result's kind says which keys its model has
 
     @cached_property
     def base(self) -> Any:

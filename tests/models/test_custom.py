@@ -246,3 +246,19 @@ def test_bad_bloqs_are_refused():
         qka.CustomSystem(generator=gates.XGate(), initial=[1, 0], log_norm=0)
     with pytest.raises(qka.QKAError, match=r"(?s)log_norm.*alpha.*initial.*2 qubits"):
         qka.CustomSystem(generator=Unitary(gates.XGate()), initial=gates.CNOT(), log_norm=2)
+
+
+@pytest.mark.parametrize("name", ["Lattice", "Population", "PopulationRing", "Oracle", "Linear", "SeparationFamily"])
+def test_a_users_model_may_share_its_name_with_a_built_in(name):
+    task = qka.State(time=5, error=0.01)
+    study = qka.Study(dataclasses.make_dataclass(name, [], bases=(Opaque,), frozen=True)(16), task)
+    assert study.estimate().total == qka.estimate(Opaque(16), task).total
+    assert study.estimate().study["model"]["kind"].startswith("custom-")
+    assert "custom-" in str(study.estimate())
+
+
+def test_a_method_may_be_given_as_a_dictionary():
+    task = qka.State(time=5, error=0.01)
+    assert qka.Study(Opaque(16), task, {"route": "paper"}) == qka.Study(Opaque(16), task, qka.Method(route="paper"))
+    with pytest.raises(qka.QKAError, match=r"method\.rout.*did you mean 'route'"):
+        qka.Study(Opaque(16), task, {"rout": "paper"})
