@@ -15,6 +15,7 @@ from qka_bloqs.classical.array_space import ArraySpace
 from qka_bloqs.classical.closure import Closed, close
 from qka_bloqs.classical.functions import FunctionSpace
 from qka_bloqs.classical.lindblad import adjoint_lindbladian
+from qka_bloqs.classical.round_off import equalised
 from qka_bloqs.errors import invalid
 from qka_bloqs.inputs.matrices import array
 from qka_bloqs.inputs.records import record
@@ -52,8 +53,8 @@ class ClosedSet:
 
     def model(self, state: Any) -> Linear:
         """The model that starts from that state."""
-        drive = self.drive if self.drive.any() else None
-        return record(Linear, {"generator": self.generator, "initial": self.values(state), "drive": drive})
+        generator, initial, drive = map(equalised, (self.generator, self.values(state), self.drive))
+        return record(Linear, {"generator": generator, "initial": initial, "drive": drive if drive.any() else None})
 
 
 def _named(observables: Any) -> tuple[list[Any], list[str]]:

@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import attrs
 import numpy as np
+import scipy.sparse
 
 from qka_bloqs.classical.envelope import root_mean_square
 from qka_bloqs.classical.polynomial import lifted
@@ -127,12 +128,14 @@ def _written(model: SeparationFamily, order: int) -> Linear:
     ode, start = model.modes
     driven, nonlinear = ode.ratios(start)
     scale = float(np.linalg.norm(start)) * (max(1.0, (1 - driven) / nonlinear) if nonlinear else 1)
+    scale = rounded(scale, up=False, digits=8)
     matrix, drive = ode.rescaled(scale).carleman(order)
     # Tensor powers are symmetric, so one unit vector for each monomial spans them.
     monomials = [(level, index.bit_count()) for level in range(1, order + 1) for index in range(2**level)]
     _, which, counts = np.unique(monomials, axis=0, return_inverse=True, return_counts=True)
-    basis = np.eye(len(counts))[which.ravel()] / np.sqrt(counts)
-    generator = basis.T @ (matrix @ basis)
+    # Sparse products add in a fixed order on every processor, and dense ones do not.
+    basis = scipy.sparse.csr_array(np.eye(len(counts))[which.ravel()] / np.sqrt(counts))
+    generator = (basis.T @ scipy.sparse.csr_array(matrix) @ basis).toarray()
     initial = scale * lifted(start / scale, order) @ basis
     return record(Linear, {"generator": generator, "initial": initial, "drive": scale * drive @ basis})
 
