@@ -128,7 +128,7 @@ def _written(model: SeparationFamily, order: int) -> Linear:
     ode, start = model.modes
     driven, nonlinear = ode.ratios(start)
     scale = float(np.linalg.norm(start)) * (max(1.0, (1 - driven) / nonlinear) if nonlinear else 1)
-    scale = rounded(scale, up=False, digits=8)
+    scale = rounded(scale, up=False, digits=8)  # the norms' last bits vary with the processor
     matrix, drive = ode.rescaled(scale).carleman(order)
     # Tensor powers are symmetric, so one unit vector for each monomial spans them.
     monomials = [(level, index.bit_count()) for level in range(1, order + 1) for index in range(2**level)]

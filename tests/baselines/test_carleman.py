@@ -10,6 +10,7 @@ import qka_bloqs as qka
 from qka_bloqs.baselines.carleman import in_original_variables
 from qka_bloqs.circuits.series import SeriesMatrix
 from qka_bloqs.classical.polynomial import lifted
+from qka_bloqs.models.separation import _written
 from qka_bloqs.simulation.layered import block
 from qka_bloqs.symbolic.chain import Chain
 from tests.helpers import case, distance
@@ -104,3 +105,19 @@ def test_the_family_of_result_7_simulates_in_its_modes():
     simulation = study.simulate()
     assert simulation.passed
     assert distance(simulation.result, x) < 0.1  # η is x over a scalar
+
+
+def test_the_circuit_of_result_7_follows_the_state_as_it_turns():
+    changes = {"model.beta": 3, "time": 0.3, "error": 0.003, "method.truncation_order": 2}
+    ode, start = qka.separation_family(3)[0]
+    x = ode.solve(start, [0, 0.3])[-1]
+    assert distance(start, x) > 0.01
+    assert distance(qka.Study.load("separation-family", changes).simulate().result, x) < 0.003
+
+
+@pytest.mark.parametrize("beta", [3, 10, 100])
+def test_the_matrix_of_result_7_solves_the_original_equation(beta):
+    ode, start = qka.separation_family(beta)[0]
+    x = ode.solve(start, np.linspace(0, 2, 9))
+    found = _written(qka.SeparationFamily(beta=beta), 9).answer(2, 8).states[:, :2]
+    np.testing.assert_allclose(found, x / (beta * x[:, 1:] + 1), atol=1e-7)

@@ -1,4 +1,4 @@
-"""Computed matrices do not depend on the processor."""
+"""The built-in models' computed matrices do not depend on the processor."""
 
 import os
 import subprocess
