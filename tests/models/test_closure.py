@@ -251,3 +251,15 @@ def test_damped_bosons(changes):
     expected = [((p * q + q * p) * state).tr().real / 2 for p in r for q in r]
     np.testing.assert_allclose(model.base.answer(1, 1).states[1], expected, atol=2e-3)
     assert changes or distance(simulated("damped-bosons")[1], expected) < study.task.error
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_complex_jumps_close_to_qutips_answer(seed):
+    random = np.random.default_rng(seed)
+    h, jump, observable = random.normal(size=(3, 3, 3)) + 1j * random.normal(size=(3, 3, 3))
+    h, observable, state = h + h.conj().T, observable + observable.conj().T, np.array([0.6, 0.8j, 0])
+    model = qka.close_lindblad(h, [jump], [observable], extend=True).model(state)
+    flow = qutip.liouvillian(qutip.Qobj(h), [qutip.Qobj(jump)])
+    start = qutip.operator_to_vector(qutip.Qobj(state).proj())
+    wanted = qutip.expect(qutip.Qobj(observable), qutip.vector_to_operator((0.3 * flow).expm() @ start))
+    assert model.answer(0.3, 1).states[-1, 0] == pytest.approx(wanted, abs=1e-9)
